@@ -184,7 +184,7 @@ def choi_figure(
     for outcome, name in enumerate(names):
         ax = figure.add_subplot(down, across, outcome + 1)
         handles = choi_bars(ax, arrays, outcome, colours=colours, levels=levels, scale=scale)
-        ax.set_title(rf"$|\Upsilon_n|$ for outcome {name}")
+        ax.set_title(f"$|{UPSILON}_n|$ for outcome {name}")
     if isinstance(instruments, Mapping):
         figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
