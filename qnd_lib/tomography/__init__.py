@@ -1,0 +1,1 @@
+"""The statistics: protocol, counts, likelihood fits, bootstrap and goodness of fit."""

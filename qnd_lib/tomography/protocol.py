@@ -1,0 +1,300 @@
+"""The experiment: prepare a state, measure, apply a gate, measure again."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_choice, check_integer, shown
+from ..instrument.arrays import TOLERANCE, density_matrix, frozen
+from ..instrument.instrument import Instrument, check_instrument, process_of
+from ..instrument.quantifiers import choi_of
+
+MAX_DIMENSION = 8
+MAX_SETTINGS = 100_000
+
+_HALF = np.sqrt(0.5)
+_X = np.array([[0, 1], [1, 0]], complex)
+_Y = np.array([[0, -1j], [1j, 0]])
+_ID = np.eye(2, dtype=complex)
+
+STATES: dict[str, np.ndarray] = {
+    "g": np.array([1, 0], complex),
+    "e": np.array([0, 1], complex),
+    "plus": _HALF * np.array([1, 1], complex),
+    "minus": _HALF * np.array([1, -1], complex),
+    "plus_i": _HALF * np.array([1, 1j]),
+    "minus_i": _HALF * np.array([1, -1j]),
+}
+GATES: dict[str, np.ndarray] = {
+    "id": _ID,
+    "x": _X,
+    "h": _HALF * np.array([[1, 1], [1, -1]], complex),
+    "x90": _HALF * (_ID - 1j * _X),
+    "y90": _HALF * (_ID - 1j * _Y),
+    "xm90": _HALF * (_ID + 1j * _X),
+    "ym90": _HALF * (_ID + 1j * _Y),
+}
+
+
+def _by_name(kind: str, given: Any, known: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Return ``{name: value}`` from such a mapping, or from a list of known names or of values."""
+    if isinstance(given, Mapping):
+        pairs = [(str(name), value) for name, value in given.items()]
+    elif isinstance(given, list | tuple | np.ndarray):
+        pairs = [
+            (str(item), known[check_choice(kind, item, known)])
+            if isinstance(item, str)
+            else (f"{kind}{index}", item)
+            for index, item in enumerate(given)
+        ]
+    else:
+        raise InputError(f"{kind}s must be a list or a dictionary, got {shown(given)}")
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise InputError(f"{kind}s must name at least one {kind}, each once, got {shown(given)}")
+    return dict(pairs)
+
+
+def _channel(name: str, gate: Any, dimension: int) -> np.ndarray:
+    process = process_of(f"gate {shown(name)}", gate)
+    if process.shape != (dimension,) * 4:
+        raise InputError(
+            f"gate {shown(name)} must act on {dimension} levels, got shape {np.shape(gate)}"
+        )
+    try:
+        Instrument([process])
+    except InputError:
+        raise InputError(
+            f"gate {shown(name)} must be unitary, or completely positive and trace preserving"
+        ) from None
+    return process
+
+
+class Protocol:
+    """The input states and the gates of a tomography; every pair of them is a setting.
+
+    Parameters
+    ----------
+    states
+        Names (``g, e, plus, minus, plus_i, minus_i``), or a dictionary from any names to kets or
+        density matrices, as arrays or QuTiP objects.
+    gates
+        Names (``id, x, h, x90, y90, xm90, ym90``), or a dictionary from any names to unitaries.
+        A noisy gate is a list of Kraus operators, a QuTiP superoperator or an array
+        ⟨i|G(|k⟩⟨l|)|j⟩ indexed [i, j, k, l].
+
+    Attributes
+    ----------
+    states : array (states, d, d)
+        The density matrices.
+    channels : array (gates, d, d, d, d)
+        The gates as processes.
+    state_names, gate_names : tuple of str
+    parts : tuple of Protocol
+        The factors of a :meth:`product`; empty otherwise.
+
+    Examples
+    --------
+    >>> Protocol.paper().gate_names
+    ('id', 'y90', 'x90')
+    """
+
+    def __init__(self, states: Any, gates: Any) -> None:
+        states, gates = _by_name("state", states, STATES), _by_name("gate", gates, GATES)
+        check_integer("the number of settings", len(states) * len(gates), at_most=MAX_SETTINGS)
+        self.state_names, self.gate_names = tuple(states), tuple(gates)
+        first = self.state_names[0]
+        dimension = len(density_matrix(f"state {shown(first)}", states[first]))
+        self.dimension = check_integer("dimension", dimension, at_least=2, at_most=MAX_DIMENSION)
+        self.states = frozen(
+            np.array([density_matrix(f"state {shown(n)}", s, dimension) for n, s in states.items()])
+        )
+        self.channels = frozen(np.array([_channel(n, g, dimension) for n, g in gates.items()]))
+        self.parts: tuple[Protocol, ...] = ()
+
+    @staticmethod
+    def paper() -> "Protocol":
+        """Return the paper's protocol: six states, and the gates id, y90 and x90."""
+        return Protocol(list(STATES), ["id", "y90", "x90"])
+
+    @staticmethod
+    def qudit(dimension: int = 3) -> "Protocol":
+        """Return the paper's protocol repeated on each pair of the levels g, e, f, h.
+
+        A qutrit has the states ``g, e, f, plus_ge, …, minus_i_ef`` and the gates
+        ``id, y90_ge, x90_ge, …, x90_ef``.
+        """
+        dimension = check_integer("dimension", dimension, at_least=2, at_most=4)
+        if dimension == 2:
+            return Protocol.paper()
+        identity = np.eye(dimension)
+        states, gates = dict(zip("gefh", identity, strict=False)), {"id": identity}
+        for pair in itertools.combinations(range(dimension), 2):
+            suffix = "".join("gefh"[level] for level in pair)
+            embed = identity[:, pair]
+            for name in list(STATES)[2:]:
+                states[f"{name}_{suffix}"] = embed @ STATES[name]
+            for name in ("y90", "x90"):
+                gates[f"{name}_{suffix}"] = identity + embed @ (GATES[name] - _ID) @ embed.T
+        return Protocol(states, gates)
+
+    @staticmethod
+    def product(*parts: "Protocol") -> "Protocol":
+        """Return the protocol of systems read together, the first as the leftmost factor.
+
+        Names are joined by commas, as in ``g,plus``. States, gates and outcomes are numbered
+        with the last system running fastest.
+        """
+        if len(parts) < 2 or not all(isinstance(part, Protocol) for part in parts):
+            raise InputError(f"parts must be two or more Protocols, got {shown(parts)}")
+        check_integer("dimension", np.prod([p.dimension for p in parts]), at_most=MAX_DIMENSION)
+        settings = np.prod([np.prod(part.shape) for part in parts])
+        check_integer("the number of settings", settings, at_most=MAX_SETTINGS)
+
+        def combined(table: Callable[[Protocol], Any]) -> dict[str, np.ndarray]:
+            return {
+                ",".join(name for name, _ in row): reduce(np.kron, [value for _, value in row])
+                for row in itertools.product(*map(table, parts))
+            }
+
+        joint = Protocol(
+            combined(lambda part: zip(part.state_names, part.states, strict=True)),
+            combined(lambda part: zip(part.gate_names, part.channels, strict=True)),
+        )
+        joint.parts = parts
+        return joint
+
+    @staticmethod
+    def parity() -> "Protocol":
+        """Return a complete protocol for a parity check on two qubits.
+
+        After local gates a parity reveals only correlations, so six more gates end in a CNOT,
+        which turns the parity into the value of its target qubit.
+        """
+        pair = Protocol.product(Protocol.paper(), Protocol.paper())
+        gates = dict(zip(pair.gate_names, pair.channels, strict=True))
+        for name in Protocol.paper().gate_names:
+            gates[f"id,{name},cx01"] = np.eye(4)[[0, 1, 3, 2]] @ np.kron(_ID, GATES[name])
+            gates[f"{name},id,cx10"] = np.eye(4)[[0, 3, 2, 1]] @ np.kron(GATES[name], _ID)
+        return Protocol(dict(zip(pair.state_names, pair.states, strict=True)), gates)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of states and of gates."""
+        return len(self.states), len(self.channels)
+
+    @property
+    def gates(self) -> np.ndarray:
+        """The gates as unitaries, up to a phase each; shape (gates, d, d). Refused if noisy."""
+        choi = choi_of(self.channels)
+        unitaries = []
+        for name, matrix in zip(self.gate_names, choi, strict=True):
+            weights = matrix.diagonal().real
+            column = np.argmax(weights > weights.max() / 2)
+            vector = matrix[:, column] / np.sqrt(weights[column])
+            if np.abs(np.outer(vector, vector.conj()) - matrix).max() > TOLERANCE:
+                raise InputError(f"gate {shown(name)} is noisy, and a unitary is needed here")
+            unitaries.append(vector.reshape(self.dimension, self.dimension))
+        return np.array(unitaries)
+
+    def replace(
+        self, states: Mapping[str, Any] | None = None, gates: Mapping[str, Any] | None = None
+    ) -> "Protocol":
+        """Return the protocol with calibrated states and gates in place of the named ones."""
+        tables = []
+        for kind, names, values, changes in (
+            ("state", self.state_names, self.states, states),
+            ("gate", self.gate_names, self.channels, gates),
+        ):
+            if not isinstance(changes, Mapping | None):
+                raise InputError(f"{kind}s must be a dictionary by name, got {shown(changes)}")
+            table = dict(zip(names, values, strict=True))
+            table.update({check_choice(kind, n, names): v for n, v in (changes or {}).items()})
+            tables.append(table)
+        return Protocol(*tables)
+
+    def probabilities(self, instrument: Instrument, second: Any = None) -> np.ndarray:
+        """Return p[state, gate, n, m] = Tr(Πₘ G(Eₙ(ρ))), for first outcome n and second m.
+
+        ``second`` is the POVM of the second measurement on all output levels. By default it is
+        the instrument's own, and leaked levels, which gates leave alone, read like the highest
+        input level.
+        """
+        dimension = self.dimension
+        if check_instrument("instrument", instrument).dimension != dimension:
+            raise InputError(
+                f"instrument must have the protocol's dimension {dimension}, "
+                f"got {instrument.dimension}"
+            )
+        levels = instrument.upsilon.shape[1]
+        if second is None:
+            second = instrument.povm[:, -1:, -1:] * np.eye(levels)
+            second[:, :dimension, :dimension] = instrument.povm
+        elif np.shape(second)[1:] != (levels, levels):
+            raise InputError(f"second must be a POVM on {levels} levels, got {shown(second)}")
+        if levels == dimension:
+            effects = np.einsum("mji,gijkl->gmlk", second, self.channels)
+        else:
+            effects = self._effects_with_leakage(np.asarray(second))
+        outputs = np.einsum("nijkl,skl->snij", instrument.upsilon, self.states)
+        joint = np.einsum("gmji,snij->sgnm", effects, outputs).real.clip(0)
+        return joint / joint.sum(axis=(2, 3), keepdims=True)
+
+    def _effects_with_leakage(self, povm: np.ndarray) -> np.ndarray:
+        """Return G†(Πₘ), dropping coherence with leaked levels, whose phase no gate fixes."""
+        inside = slice(self.dimension)
+        outside = slice(self.dimension, None)
+        effects = np.zeros((len(self.channels), *povm.shape), complex)
+        effects[..., outside, outside] = povm[:, outside, outside]
+        effects[..., inside, inside] = np.einsum(
+            "mji,gijkl->gmlk", povm[:, inside, inside], self.channels
+        )
+        return effects
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the protocol as plain lists and numbers, ready for JSON."""
+        if self.parts:
+            return {"parts": [part.to_dict() for part in self.parts]}
+        return {
+            "states": dict(zip(self.state_names, to_pairs(self.states), strict=True)),
+            "gates": dict(zip(self.gate_names, to_pairs(self.channels), strict=True)),
+        }
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> "Protocol":
+        """Undo :meth:`to_dict`. The order of the names matters, so do not sort the keys."""
+        if "parts" in data:
+            return Protocol.product(*map(Protocol.from_dict, data["parts"]))
+        states, gates = (
+            {name: from_pairs(value) for name, value in data[key].items()}
+            for key in ("states", "gates")
+        )
+        return Protocol(states, gates)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Protocol)
+            and (self.state_names, self.gate_names) == (other.state_names, other.gate_names)
+            and self.dimension == other.dimension
+            and np.allclose(self.states, other.states, rtol=0, atol=1e-12)
+            and np.allclose(self.channels, other.channels, rtol=0, atol=1e-12)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.state_names, self.gate_names))
+
+    def __repr__(self) -> str:
+        states, gates = self.shape
+        return f"<Protocol: dimension {self.dimension}, {states} states, {gates} gates>"
+
+
+def to_pairs(array: np.ndarray) -> list[Any]:
+    """Return a complex array as nested lists that end in [real, imaginary]."""
+    return np.stack([array.real, array.imag], axis=-1).tolist()
+
+
+def from_pairs(pairs: Sequence[Any]) -> np.ndarray:
+    """Undo :func:`to_pairs`."""
+    return np.asarray(pairs, float) @ np.array([1, 1j])
