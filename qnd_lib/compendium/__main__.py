@@ -1,0 +1,27 @@
+"""Deliberate changes to what is committed: ``python -m qnd_lib.compendium --help``."""
+
+import click
+
+from ..errors import InputError
+from .catalogue import all_notebooks, find_notebook
+from .kernel import NotebookError
+from .refresh import refresh
+
+
+@click.group()
+def main() -> None:
+    """Renew the results that are committed with the project."""
+
+
+@main.command("refresh")
+@click.argument("names", nargs=-1)
+def refresh_command(names: tuple[str, ...]) -> None:
+    """Execute notebooks (default: all), and store their outputs and claims."""
+    refresh([find_notebook(name) for name in names] or all_notebooks())
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (InputError, NotebookError) as error:
+        raise SystemExit(f"Error: {error}") from None

@@ -1,0 +1,106 @@
+"""The version of the code behind a computed point: a digest of the source it can reach.
+
+Comments, docstrings and layout are left out, and so are modules that the function's own module
+never imports, so that editing a plot or a sentence keeps the cache.
+"""
+
+import ast
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import inspect
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..errors import InputError
+from . import paths
+
+# Counted whole, whatever is imported: an input such as a Readout brings their code with it.
+_PHYSICS = ("instrument", "tomography", "readout")
+_LIBRARIES = ("numpy", "scipy", "numba", "qutip")
+_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
+
+
+def _imported_names(tree: ast.AST, package: str) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+@functools.cache
+def _parse(file: Path, package: str, modified: int) -> tuple[str, tuple[str, ...]]:
+    """Return the digest of a file's code and the dotted names it imports."""
+    tree = ast.parse(file.read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, _DOCUMENTED) and ast.get_docstring(node, clean=False) is not None:
+            node.body = node.body[1:]
+    digest = hashlib.sha256(ast.dump(tree).encode()).hexdigest()
+    return digest, tuple(_imported_names(tree, package))
+
+
+def _files_behind(name: str, root: Path) -> list[Path]:
+    """Return the files under ``root`` in which the dotted ``name`` may be defined."""
+    place = root
+    for part in name.split("."):
+        if (place / f"{part}.py").is_file():
+            return [place / f"{part}.py"]
+        if not (place / part).is_dir():
+            break
+        place = place / part
+    if place in (root, paths.PACKAGE / "compendium"):
+        return []
+    if place == paths.PACKAGE:
+        place = place / "io"  # all that the top-level names offer beyond the physics
+    return sorted(place.rglob("*.py"))
+
+
+def _digests(function: Callable[..., Any]) -> dict[Path, str]:
+    """Return the digest of every source file that ``function`` depends on."""
+    source = Path(inspect.getsourcefile(inspect.unwrap(function)) or "").resolve()
+    if function.__module__ == "__main__" or "<" in function.__qualname__ or not source.is_file():
+        raise InputError(
+            f"a cached function must be defined at the top of a module, got {function.__qualname__}"
+        )
+    root = source.parents[function.__module__.count(".") + (source.stem == "__init__")]
+    physics = [file for floor in _PHYSICS for file in (paths.PACKAGE / floor).rglob("*.py")]
+    pending, digests = [source, *physics], {}
+    while pending:
+        file = pending.pop()
+        if file in digests:
+            continue
+        base = paths.PACKAGE.parent if file.is_relative_to(paths.PACKAGE) else root
+        package = ".".join(file.relative_to(base).parts[:-1])
+        digests[file], names = _parse(file, package, file.stat().st_mtime_ns)
+        for name in names:
+            ours = name.partition(".")[0] == paths.PACKAGE.name
+            pending += _files_behind(name, paths.PACKAGE.parent if ours else root)
+    return digests
+
+
+@functools.cache
+def _library_versions() -> tuple[str, ...]:
+    return tuple(importlib.metadata.version(name) for name in _LIBRARIES)
+
+
+def code_version(function: Callable[..., Any]) -> str:
+    """Return a digest of the source on disk and the numerical libraries behind ``function``."""
+    parts = sorted(f"{file.name} {digest}" for file, digest in _digests(function).items())
+    return hashlib.sha256("\n".join([*parts, *_library_versions()]).encode()).hexdigest()
+
+
+@functools.cache
+def running_version(function: Callable[..., Any]) -> str | None:
+    """Return the version of the code in memory; None if it was edited after the process began."""
+    started, now = psutil.Process().create_time(), time.time()
+    # The start of a process is known only to the second, and may be reported early.
+    if any(started + 1 < file.stat().st_mtime <= now for file in _digests(function)):
+        return None
+    return code_version(function)

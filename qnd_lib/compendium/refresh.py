@@ -1,0 +1,99 @@
+"""Renewing the outputs stored in the committed notebooks, against which nbval checks them."""
+
+import base64
+import io
+import re
+import shutil
+import sys
+from collections.abc import Sequence
+
+import nbformat
+from filelock import FileLock
+from PIL import Image
+
+from ..errors import InputError
+from . import claims, paths
+from .catalogue import Notebook, notebook_names, read_notebook
+from .kernel import KERNELSPEC, Execution, write_notebook
+from .runner import execute_all
+
+_PREVIEW_WIDTH = 900
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def _preview(png: str) -> str:
+    """Return a smaller copy of an image: nbval compares none, and the book draws its own."""
+    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
+    image.thumbnail((_PREVIEW_WIDTH, 4 * _PREVIEW_WIDTH), Image.Resampling.LANCZOS)
+    smaller = io.BytesIO()
+    image.quantize(128, Image.Quantize.FASTOCTREE).save(smaller, "png", optimize=True)
+    return base64.b64encode(smaller.getvalue()).decode()
+
+
+def _with_reference(notebook: Notebook) -> Notebook:
+    """Record the notebook's present defaults as the values for which its claims are stated."""
+    content = nbformat.read(notebook.path, as_version=4)
+    content.metadata["qnd"] = {"reference": notebook.defaults}
+    write_notebook(notebook.path, content)
+    return read_notebook(notebook.path)
+
+
+def _for_storage(execution: Execution) -> nbformat.NotebookNode:
+    content = execution.content
+    content.nbformat_minor = max(content.nbformat_minor, 5)
+    content.metadata = {
+        "kernelspec": KERNELSPEC,
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+        "qnd": content.metadata["qnd"],
+    }
+    local = (sys.prefix, paths.sources(), execution.folder, paths.cache(), "ipykernel_")
+    for number, cell in enumerate(content.cells):
+        cell["id"] = f"cell-{number}"
+        if cell.cell_type != "code":
+            continue
+        if "nbval-ignore-output" in cell.metadata.get("tags", ()):
+            cell.outputs = []
+        for output in cell.outputs:
+            data = output.get("data", {})
+            data.pop(_WIDGET, None)
+            if "image/png" in data:
+                data["image/png"] = _preview(data["image/png"])
+                output.metadata = {}
+        if leak := re.search("|".join(re.escape(str(place)) for place in local), str(cell.outputs)):
+            raise InputError(
+                f"{execution.notebook.name} prints a path of this machine in cell "
+                f"[{cell.execution_count}]: {leak.string[leak.start() : leak.start() + 200]}"
+            )
+    return content
+
+
+def _update_table(executions: Sequence[Execution]) -> None:
+    """Replace these notebooks' rows in the stored table of claims, and keep the others."""
+    table = paths.claims_table()
+    rows, runs = claims.read_claims(table) if table.exists() else ([], [])
+    renewed = {execution.notebook.name for execution in executions}
+    rows = [row for row in rows if row.notebook not in renewed]
+    runs = [run for run in runs if run["notebook"] not in renewed]
+    new_rows, new_runs = claims.collect(execution.folder for execution in executions)
+    order = notebook_names()
+    claims.write_claims(
+        table,
+        [row for name in order for row in rows + new_rows if row.notebook == name],
+        [run for name in order for run in runs + new_runs if run["notebook"] == name],
+    )
+
+
+def refresh(notebooks: Sequence[Notebook]) -> None:
+    """Execute ``notebooks`` with their defaults; store their outputs and their claims."""
+    folders = [paths.runs() / f"{notebook.name}-refresh" for notebook in notebooks]
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
+    executions = [
+        Execution(_with_reference(notebook), {}, folder, stable=True)
+        for notebook, folder in zip(notebooks, folders, strict=True)
+    ]
+    execute_all(executions)
+    for execution in executions:
+        write_notebook(execution.notebook.path, _for_storage(execution))
+    with FileLock(paths.runs() / "claims.lock"):
+        _update_table(executions)
