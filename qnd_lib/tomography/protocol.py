@@ -37,6 +37,15 @@ GATES: dict[str, np.ndarray] = {
     "xm90": _HALF * (_ID + 1j * _X),
     "ym90": _HALF * (_ID + 1j * _Y),
 }
+PREPARATIONS: dict[str, tuple[str, ...]] = {
+    "g": (),
+    "e": ("x",),
+    "plus": ("y90",),
+    "minus": ("ym90",),
+    "plus_i": ("xm90",),
+    "minus_i": ("x90",),
+}
+"""The gates that make each state from g."""
 
 
 def _by_name(kind: str, given: Any, known: Mapping[str, np.ndarray]) -> dict[str, Any]:
