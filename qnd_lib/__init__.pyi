@@ -1,5 +1,14 @@
 from .errors import InputError as InputError
 from .instrument.instrument import Instrument as Instrument
+from .readout.conditional import conditional_run as conditional_run
+from .readout.cutoffs import CutoffWarning as CutoffWarning
+from .readout.discriminator import calibrate as calibrate
+from .readout.exact import exact_instrument as exact_instrument
+from .readout.exact import signal_law as signal_law
+from .readout.parameters import Readout as Readout
+from .readout.response import mean_response as mean_response
+from .readout.trajectories import sample_readouts as sample_readouts
+from .readout.trajectories import simulate_counts as simulate_counts
 from .tomography.counts import Counts as Counts
 from .tomography.counts import sample_counts as sample_counts
 from .tomography.protocol import Protocol as Protocol

@@ -1,0 +1,1 @@
+"""The physics of qubit readout: parameters, models, the two engines and discriminators."""

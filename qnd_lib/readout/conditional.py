@@ -1,0 +1,143 @@
+"""One run of the protocol under the stochastic master equation, with its conditional state.
+
+The trajectory engine unravels every loss, so its states know more than an observer does. Here
+only the detected light is conditioned on, and the state is the observer's density matrix.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..parallel import root_seed, serial_blas, task_generator
+from ..tomography.protocol import Protocol
+from .cutoffs import converge
+from .discriminator import calibration
+from .exact import check_protocol, second_trial
+from .parameters import Readout, check_readout
+from .propagation import Operators
+from .pulse import Floats, corners, drive_at, midpoints, subdivide
+from .stepping import BASIS_TOLERANCE, check_step, half_drift, half_drifts
+from .system import System
+
+_SERIES_ORDER = 10
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class ConditionalRun:
+    """Conditional means against time, through both measurements, in the frame of the drive.
+
+    ``quadrature`` is ⟨a·exp(−iφ) + h.c.⟩. ``signals`` and ``outcomes`` are J and its outcome for
+    each measurement. The reset and the gate take no time: ``gate_time`` is in ``times`` twice.
+    """
+
+    readout: Readout
+    times: Floats
+    drive: Floats
+    quadrature: Floats
+    photons: Floats
+    sigma_z: Floats
+    sigma_x: Floats
+    signals: tuple[float, float]
+    outcomes: tuple[int, int]
+    gate_time: float
+    seed: int
+
+    def __repr__(self) -> str:
+        return f"Simulated run of {self.readout} with outcomes {self.outcomes}, seed {self.seed}"
+
+
+class _Observer:
+    """Integrates one measurement by the splitting of ``unravelling.py``, on a density matrix."""
+
+    def __init__(self, readout: Readout, dt: float) -> None:
+        self.system = system = System(readout, second_trial(readout).shape(BASIS_TOLERANCE))
+        self.discriminator = calibration(readout)[0]
+        self.edges = subdivide(corners(readout, self.discriminator.edges), dt)
+        halves, which = half_drifts(system, self.edges)
+        drifts = [half_drift(system, *half) for half in halves]
+        self.drifts = [(drifts[first], drifts[second]) for first, second in which.reshape(-1, 2)]
+        field = system.a * np.exp(-1j * self.discriminator.phase)
+        self.quadrature = field + field.conj().T
+        # Normal ordering keeps ⟨x²⟩ − 1 right at the edge of the basis.
+        self.excess = field @ field + (field @ field).conj().T + 2 * np.diag(system.photons)
+        self.powers = np.array([np.linalg.matrix_power(field, m) for m in range(_SERIES_ORDER)])
+
+    def _emit(self, state: Operators, dt: float, noise: float) -> tuple[Operators, float]:
+        """Let the light of one step out; return the new state and the detector's reading."""
+        readout, a = self.system.readout, self.system.a
+        leak = -np.expm1(-readout.kappa * dt)
+        seen = readout.efficiency * leak
+        state = state / np.trace(state).real
+        mean = np.sqrt(seen) * np.vdot(self.quadrature, state).real
+        reading = mean + np.sqrt(1 + seen * np.vdot(self.excess, state).real - mean**2) * noise
+        hermite = [1.0, np.sqrt(seen) * reading]
+        for m in range(2, _SERIES_ORDER):
+            hermite.append((np.sqrt(seen) * reading * hermite[-1] - seen * hermite[-2]) / m)
+        kraus = np.tensordot(hermite, self.powers, axes=1)
+        state = term = kraus @ state @ kraus.conj().T
+        for lost in range(1, _SERIES_ORDER if readout.efficiency < 1 else 1):
+            term = (leak - seen) / lost * a @ term @ a.T
+            state = state + term
+        damping = np.exp(-readout.kappa * dt * self.system.photons / 2)
+        return damping[:, None] * state * damping, reading
+
+    def _means(self, state: Operators) -> list[float]:
+        qubit = self.system.qubit_part(state, 0.0).real
+        photons = np.diag(state).real @ self.system.photons
+        quadrature = np.vdot(self.quadrature, state).real
+        return [quadrature, photons, qubit[1, 1] - qubit[0, 0], 2 * qubit[0, 1]]
+
+    def measure(
+        self, qubit: Operators, random: np.random.Generator
+    ) -> tuple[Operators, float, Floats]:
+        """Return the qubit's state afterwards, J, and the four means at every edge of a step."""
+        kets = self.system.preparation[:, : len(qubit)]
+        state = kets @ qubit @ kets.conj().T
+        signal, means = 0.0, [self._means(state)]
+        weights = self.discriminator.weights_at(midpoints(self.edges))
+        for dt, weight, (early, late) in zip(
+            np.diff(self.edges), weights, self.drifts, strict=True
+        ):
+            state = early @ state @ early.conj().T
+            state = state + dt * sum(jump @ state @ jump.T for jump in self.system.qubit_jumps)
+            state, reading = self._emit(state, dt, random.standard_normal())
+            state = late @ state @ late.conj().T
+            state = state / np.trace(state).real
+            signal += float(weight * np.sqrt(dt) * reading)
+            means.append(self._means(state))
+        return self.system.qubit_part(state, 0.0), signal, np.array(means)
+
+
+def conditional_run(
+    readout: Readout, state: Any = "plus", gate: Any = "y90", seed: int | None = None
+) -> ConditionalRun:
+    """Simulate one run of prepare, measure, reset, gate, measure, as its observer would track it.
+
+    ``state`` and ``gate`` are names or matrices, as :class:`Protocol` takes them.
+    """
+    protocol, seed = check_protocol(Protocol([state], [gate])), root_seed(seed)
+    converge(check_readout(readout)).warn_if_cut()
+    random = task_generator(seed)
+    with serial_blas:
+        observer = _Observer(readout, check_step(readout, None))
+        qubit, first, before = observer.measure(protocol.states[0], random)
+        qubit[:2, :2] = np.tensordot(protocol.channels[0], qubit[:2, :2])
+        qubit[:2, 2:], qubit[2:, :2] = 0, 0
+        _, second, after = observer.measure(qubit, random)
+    edges = observer.edges
+    quadrature, photons, sigma_z, sigma_x = np.concatenate([before, after]).T
+    outcomes = observer.discriminator.outcome([first, second]).tolist()
+    return ConditionalRun(
+        readout=readout,
+        times=np.concatenate([edges, edges + edges[-1]]),
+        drive=np.tile(drive_at(readout, edges), 2),
+        quadrature=quadrature,
+        photons=photons,
+        sigma_z=sigma_z,
+        sigma_x=sigma_x,
+        signals=(first, second),
+        outcomes=(outcomes[0], outcomes[1]),
+        gate_time=float(edges[-1]),
+        seed=seed,
+    )

@@ -1,0 +1,258 @@
+"""The parameters of one readout, in units of the coupling g."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..errors import InputError, check_choice, check_integer, check_number, shown
+
+MODELS = ("jc", "dispersive", "transmon")
+DISCRIMINATORS = ("sign", "optimized", "calibrated")
+BASES = ("bare", "dressed")
+
+#: Most qubit-cavity states that the engines take. The exact one holds 256 bytes per pair of them.
+MAX_STATES = 1500
+_MAX_SAMPLES = 20_000
+_MAX_THRESHOLDS = 7
+#: Far beyond any physical value, and small enough that no product of parameters overflows.
+_HUGE = 1e15
+
+_NON_NEGATIVE = ("kappa", "gamma", "gamma_phi", "reset_time", "thermal", "ramp", "kick_time")
+_SIGNED = ("delta", "drive", "phase", "anharmonicity", "cavity_detuning", "kick")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Readout:
+    """A homodyne readout of a qubit through a driven cavity. The defaults are the paper's.
+
+    Frequencies and rates are in units of the coupling g, and times in units of 1/g.
+
+    Parameters
+    ----------
+    model
+        ``"jc"`` (Jaynes-Cummings), ``"dispersive"`` or ``"transmon"``.
+    delta
+        Qubit frequency minus cavity frequency, Δ.
+    kappa
+        Energy decay rate of the cavity, κ.
+    drive
+        Amplitude Ω of the cavity drive Ω(a + a†).
+    duration
+        Length T of the pulse, over which the record is integrated.
+    gamma, gamma_phi
+        Decay rate and pure dephasing rate of the qubit.
+    efficiency
+        Detected share η of the emitted light.
+    phase
+        Phase φ of the measured quadrature a·exp(−iφ) + h.c., in radians.
+    reset_time
+        Undriven ring-down after the pulse, before the cavity is replaced by vacuum.
+    threshold
+        The value of J that separates the outcomes. Several increasing values give more outcomes.
+    discriminator
+        ``"sign"``: flat weights with the given phase and threshold. ``"optimized"``: the weights
+        and threshold of SM V. ``"calibrated"``: phase, weights and threshold chosen for best F.
+    fock
+        Cavity levels, as a hard cut in the number basis. None converges them.
+    anharmonicity
+        Anharmonicity α of the transmon.
+    cavity_detuning
+        Bare cavity frequency minus drive frequency, Δc.
+    levels
+        Transmon levels. None converges them.
+    thermal
+        Mean occupation n̄ of the qubit's bath: decay at γ(1 + n̄) and excitation at γn̄.
+    basis
+        ``"bare"`` or ``"dressed"``: the qubit states that are prepared and analysed.
+    ramp
+        Length of the sin² rise at the start of the pulse, and of the fall at its end.
+    kick, kick_time
+        A two-step pulse: the drive is ``kick`` times as strong until ``kick_time``.
+    envelope
+        Real samples that multiply the drive, each held for an equal share of the pulse.
+    outcomes
+        3 makes the calibrated discriminator of a transmon tell f apart too.
+    cavity_frequency
+        Bare cavity frequency. Giving it keeps the counter-rotating terms of the coupling.
+
+    Examples
+    --------
+    >>> Readout(kappa=0.3).replace(delta=12)
+    Readout(model='jc', delta=12.0, kappa=0.3)
+    """
+
+    model: str = "jc"
+    delta: float = 19.2
+    kappa: float = 0.2
+    drive: float = 0.173
+    duration: float = 40.0
+    gamma: float = 1e-4
+    gamma_phi: float = 1e-4
+    efficiency: float = 1.0
+    phase: float = 0.0
+    reset_time: float = 0.0
+    threshold: float | tuple[float, ...] = 0.0
+    discriminator: str = "sign"
+    fock: int | None = None
+    anharmonicity: float = -1.5
+    cavity_detuning: float = 0.0
+    levels: int | None = None
+    thermal: float = 0.0
+    basis: str = "bare"
+    ramp: float = 0.0
+    kick: float = 1.0
+    kick_time: float = 0.0
+    envelope: tuple[float, ...] | None = None
+    outcomes: int | None = None
+    cavity_frequency: float | None = None
+
+    def __new__(cls, *_: Any, **parameters: Any) -> "Readout":
+        for name in parameters:
+            check_choice("readout parameter", name, parameter_names())
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, value in _cleaned(self).items():
+            object.__setattr__(self, name, value)
+        _check_model(self)
+        _check_pulse(self)
+        _check_discriminator(self)
+
+    def __repr__(self) -> str:
+        changed = (
+            f"{field.name}={shown(value)}"
+            for field in dataclasses.fields(self)
+            if (value := getattr(self, field.name)) != field.default
+            or field.name in ("model", "delta")
+        )
+        return f"Readout({', '.join(changed)})"
+
+    def replace(self, **changes: Any) -> "Readout":
+        """Return a copy with these parameters changed."""
+        return Readout(**{**self.to_dict(), **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the parameters as JSON values, so that ``Readout(**them)`` is this readout."""
+        values = ((name, getattr(self, name)) for name in parameter_names())
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
+
+
+def parameter_names() -> list[str]:
+    """Return the names of the arguments of :class:`Readout`."""
+    return [field.name for field in dataclasses.fields(Readout)]
+
+
+def check_readout(readout: object) -> Readout:
+    """Return ``readout`` if it is a :class:`Readout`."""
+    if not isinstance(readout, Readout):
+        raise InputError(f"readout must be a Readout, got {shown(readout)}")
+    return readout
+
+
+def given_thresholds(readout: Readout) -> tuple[float, ...]:
+    """Return the thresholds set by hand, always as a tuple."""
+    threshold = readout.threshold
+    return threshold if isinstance(threshold, tuple) else (threshold,)
+
+
+def _signed(name: str, value: object) -> float:
+    return check_number(name, value, at_least=-_HUGE, at_most=_HUGE)
+
+
+def _numbers(name: str, values: Any, most: int) -> tuple[float, ...]:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of real numbers, got {shown(values)}")
+    numbers = tuple(_signed(name, value) for value in itertools.islice(values, most + 1))
+    if not 1 <= len(numbers) <= most:
+        raise InputError(f"{name} must hold 1 to {most:,} numbers, got {shown(values)}")
+    return numbers
+
+
+def _cleaned(readout: Readout) -> dict[str, Any]:
+    """Check each parameter alone, and return it as a plain Python value."""
+    given = vars(readout)
+    clean: dict[str, Any] = {
+        "model": check_choice("model", readout.model, MODELS),
+        "discriminator": check_choice("discriminator", readout.discriminator, DISCRIMINATORS),
+        "basis": check_choice("basis", readout.basis, BASES),
+        "duration": check_number("duration", readout.duration, above=0, at_most=_HUGE),
+        "efficiency": check_number("efficiency", readout.efficiency, at_least=0, at_most=1),
+    }
+    for name in _NON_NEGATIVE:
+        clean[name] = check_number(name, given[name], at_least=0, at_most=_HUGE)
+    for name in _SIGNED:
+        clean[name] = _signed(name, given[name])
+    for name, most in (("fock", MAX_STATES // 2), ("levels", 60), ("outcomes", 8)):
+        if given[name] is not None:
+            clean[name] = check_integer(name, given[name], at_least=2, at_most=most)
+    if readout.cavity_frequency is not None:
+        clean["cavity_frequency"] = check_number(
+            "cavity_frequency", readout.cavity_frequency, above=0, at_most=_HUGE
+        )
+    if readout.envelope is not None:
+        clean["envelope"] = _numbers("envelope", readout.envelope, _MAX_SAMPLES)
+    if isinstance(readout.threshold, Iterable) and not isinstance(readout.threshold, str):
+        several = _numbers("threshold", readout.threshold, _MAX_THRESHOLDS)
+        clean["threshold"] = several if len(several) > 1 else several[0]
+    else:
+        clean["threshold"] = _signed("threshold", readout.threshold)
+    return clean
+
+
+def _check_model(readout: Readout) -> None:
+    if readout.model != "transmon":
+        for name, unused in (("anharmonicity", (Readout.anharmonicity,)), ("levels", (None, 2))):
+            if (value := getattr(readout, name)) not in unused:
+                raise InputError(f"{name}={value} needs model='transmon', got {readout.model!r}")
+    if readout.model == "dispersive" and abs(readout.delta) < 1 / _HUGE:
+        raise InputError(
+            f"delta must not be 0 in the dispersive model, where χ = g²/Δ, got {readout.delta}"
+        )
+    if readout.fock and readout.levels and readout.fock * readout.levels > MAX_STATES:
+        raise InputError(
+            f"fock={readout.fock} and levels={readout.levels} would exhaust memory: "
+            f"their product must be at most {MAX_STATES:,}"
+        )
+    if (frequency := readout.cavity_frequency) is not None:
+        if readout.model == "dispersive":
+            raise InputError(
+                f"cavity_frequency={frequency} needs model='jc' or 'transmon': "
+                "the dispersive model has no counter-rotating terms"
+            )
+        if frequency <= max(-readout.delta, readout.cavity_detuning):
+            raise InputError(
+                f"cavity_frequency={frequency} leaves the qubit or the drive no positive frequency"
+            )
+
+
+def _check_pulse(readout: Readout) -> None:
+    if 2 * readout.ramp > readout.duration:
+        raise InputError(
+            f"ramp must be at most half the duration {readout.duration}, got {readout.ramp}"
+        )
+    if readout.kick_time > readout.duration:
+        raise InputError(
+            f"kick_time must be at most the duration {readout.duration}, got {readout.kick_time}"
+        )
+
+
+def _check_discriminator(readout: Readout) -> None:
+    thresholds, name = given_thresholds(readout), readout.discriminator
+    if any(low >= high for low, high in itertools.pairwise(thresholds)):
+        raise InputError(f"threshold must increase, got {shown(readout.threshold)}")
+    if name != "sign" and thresholds != (0,):
+        raise InputError(
+            f"threshold={shown(readout.threshold)} needs discriminator='sign': "
+            f"{name!r} sets its own"
+        )
+    if name == "calibrated" and readout.phase != 0:
+        raise InputError(f"phase={readout.phase} cannot be set: 'calibrated' chooses its own")
+    if readout.outcomes in (None, len(thresholds) + 1):
+        return
+    has_f = readout.model == "transmon" and readout.levels != 2
+    if not (readout.outcomes == 3 and name == "calibrated" and has_f):
+        raise InputError(
+            f"outcomes={readout.outcomes} needs {readout.outcomes - 1} threshold values, "
+            "or, for 3, a transmon with discriminator='calibrated'"
+        )
