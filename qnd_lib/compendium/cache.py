@@ -34,8 +34,11 @@ class _Point:
     def keep(self, packed: bytes) -> None:
         """Write the result, unless the source has changed under the running process."""
         if self.version == code_version(self.function):
-            with replacing(self.path) as temporary:
-                temporary.write_bytes(packed)
+            try:
+                with replacing(self.path) as temporary:
+                    temporary.write_bytes(packed)
+            except InputError as error:
+                raise InputError(f"{error}; QND_CACHE moves the cache elsewhere") from error
 
 
 def _point(function: Callable[..., Any], inputs: Mapping[str, Any]) -> _Point:

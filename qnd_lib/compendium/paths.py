@@ -39,6 +39,11 @@ def claims_table() -> Path:
     return sources() / "results" / "claims.json"
 
 
+def headline_figure() -> Path:
+    """Return the stored figure that the README shows."""
+    return sources() / "results" / "fig3.png"
+
+
 def runs() -> Path:
     """Return the folder that collects reruns: in the checkout when working there, else here."""
     here = Path.cwd()

@@ -1,4 +1,4 @@
-"""Renewing the outputs stored in the committed notebooks, against which nbval checks them."""
+"""Renewing what is committed: the notebooks' outputs, the claims and the paper-size data."""
 
 import base64
 import io
@@ -6,16 +6,21 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import nbformat
 from filelock import FileLock
 from PIL import Image
 
 from ..errors import InputError
+from ..files import replacing
 from . import claims, paths
-from .catalogue import Notebook, notebook_names, read_notebook
+from .build import RUNS
+from .catalogue import Notebook, find_notebook, notebook_names, read_notebook
 from .kernel import KERNELSPEC, Execution, write_notebook
+from .pages import headline_file
 from .runner import execute_all
+from .store import load_data
 
 _PREVIEW_WIDTH = 900
 _WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -97,3 +102,27 @@ def refresh(notebooks: Sequence[Notebook]) -> None:
         write_notebook(execution.notebook.path, _for_storage(execution))
     with FileLock(paths.runs() / "claims.lock"):
         _update_table(executions)
+    if figure := headline_file(executions):
+        with replacing(paths.headline_figure()) as temporary:
+            shutil.copyfile(figure, temporary)
+
+
+def ship_paper_data(build_folder: Path) -> list[Path]:
+    """Make the marked data of a paper-profile build the stored results, and return their files."""
+    marked = []
+    for file in sorted(build_folder.glob(f"{RUNS}/*/*.nc")):
+        record = load_data(file).attrs["provenance"]
+        if record.get("shipped"):
+            reference = find_notebook(record["notebook"]).reference | {"profile": "paper"}
+            if record["parameters"] != {name: reference.get(name) for name in record["parameters"]}:
+                raise InputError(f"{file} was not made with the notebook's default parameters")
+            marked.append(file)
+    if not marked:
+        raise InputError(f"{build_folder} holds no data from `qnd build --profile paper`")
+    stored = [paths.paper_results() / file.parent.name / file.name for file in marked]
+    for file, target in zip(marked, stored, strict=True):
+        with replacing(target) as temporary:
+            shutil.copyfile(file, temporary)
+    for outdated in set(paths.paper_results().glob("*/*.nc")) - set(stored):
+        outdated.unlink()
+    return stored

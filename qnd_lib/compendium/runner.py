@@ -7,7 +7,6 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from tqdm import tqdm
 
 from .. import parallel
 from ..errors import InputError
+from ..files import replacing
 from . import paths
 from .catalogue import Notebook
 from .kernel import Execution
@@ -22,6 +22,7 @@ from .kernel import Execution
 # A notebook's sweeps use every core already; a second notebook fills the time that the first
 # spends importing and drawing.
 _AT_ONCE = 2
+_UNFINISHED = ".unfinished"  # Lets the same command take up the folder of a run that was cut short.
 _BAR = "{desc}: {percentage:3.0f}%|{bar:16}| {n}/{total} cells [{elapsed}{postfix}]"
 
 
@@ -70,9 +71,13 @@ def _fresh_folder(name: str) -> Path:
     stamp = time.strftime("%Y%m%d-%H%M%S")
     for attempt in itertools.count(1):
         folder = paths.runs() / (f"{name}-{stamp}" + (f"-{attempt}" if attempt > 1 else ""))
-        with suppress(FileExistsError):
+        try:
             folder.mkdir()
             break
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"cannot write in {folder}: {error.strerror}") from None
     return folder
 
 
@@ -85,13 +90,16 @@ def rerun(
     """Run one notebook into ``output``, a new or empty folder; by default one named by the time."""
     if output is not None:
         check_destination(output)
-        if any(output.iterdir()):
+        if any(output.iterdir()) and not (output / _UNFINISHED).exists():
             raise InputError(f"output {output} is not empty; a rerun never overwrites results")
     execution = Execution(notebook, parameters, output or _fresh_folder(notebook.name), scheduler)
+    with replacing(execution.folder / _UNFINISHED) as mark:
+        mark.touch()
     try:
         execute_all([execution])
     except (InputError, KeyboardInterrupt):
-        # Nothing to look into: clear the way for the same command, which resumes from the cache.
-        shutil.rmtree(execution.folder, ignore_errors=True)
+        if output is None:  # There is no traceback to look into, and the points are in the cache.
+            shutil.rmtree(execution.folder, ignore_errors=True)
         raise
+    (execution.folder / _UNFINISHED).unlink()
     return execution

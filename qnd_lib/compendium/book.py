@@ -1,0 +1,117 @@
+"""Laying out the prose and the executed notebooks as one source tree, and running Jupyter Book."""
+
+import copy
+import fnmatch
+import os
+import re
+import shutil
+import subprocess
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import nbformat
+import yaml
+
+from . import paths
+from .kernel import Execution, NotebookError, write_notebook
+from .pages import styled
+
+_TO_NOTEBOOK = re.compile(r"(\]\(|:link: )\.\./((?:\.\./)*notebooks/)")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+def _copy_prose(source: Path, generated: Mapping[str, str]) -> None:
+    """Copy ``book/``, filling in each ``{{ name }}``. Links are written to work in a checkout."""
+    for file in paths.book().rglob("*"):
+        relative = file.relative_to(paths.book())
+        if file.is_dir() or any(part.startswith(".") for part in relative.parts):
+            continue
+        content = file.read_bytes()  # Not copied with its mode: an installation may be read-only.
+        if file.suffix == ".md":
+            text = _TO_NOTEBOOK.sub(r"\1\2", content.decode())
+            for name, markdown in generated.items():
+                text = text.replace(f"{{{{ {name} }}}}", markdown)
+            content = text.encode()
+        (source / relative).parent.mkdir(parents=True, exist_ok=True)
+        (source / relative).write_bytes(content)
+
+
+def _downloads(execution: Execution) -> nbformat.NotebookNode:
+    name = execution.notebook.name
+    files = sorted(file.name for file in execution.folder.iterdir() if file.suffix == ".pdf")
+    files += sorted(file.name for file in execution.folder.iterdir() if file.suffix == ".nc")
+    text = f"To rerun this chapter: `qnd run {name}`, with `-p NAME VALUE` for each change."
+    if files:
+        links = ", ".join(f"[{file}](../results/{name}/{file})" for file in files)
+        text += f" Its figures and data: {links}."
+    return nbformat.v4.new_markdown_cell(
+        f":::{{admonition}} Make it yours\n:class: tip\n{text}\n:::"
+    )
+
+
+def _chapter(execution: Execution) -> nbformat.NotebookNode:
+    """Return the executed notebook as the book shows it."""
+    content = copy.deepcopy(execution.content)
+    for cell in content.cells:
+        if cell.cell_type == "markdown":
+            cell.source = cell.source.replace("](../book/", "](../")
+        elif "run.claim" in cell.source:
+            cell.metadata["tags"] = sorted({*cell.metadata.get("tags", ()), "hide-input"})
+        for output in cell.get("outputs", ()):
+            data = output.get("data", {})
+            if "text/markdown" in data:
+                data["text/markdown"] = styled(data["text/markdown"].replace("](../book/", "](../"))
+            if "image/png" in data:
+                description = data.get("text/plain", "Figure").strip("<>").replace("_", " ")
+                cell.metadata.setdefault("mystnb", {"image": {"alt": description}})
+    content.cells.append(_downloads(execution))
+    return content
+
+
+def _write_contents(source: Path, names: Sequence[str]) -> None:
+    """Expand the contents' patterns in reading order; a notebook that fits none goes last."""
+    contents = yaml.safe_load((source / "_toc.yml").read_bytes())
+    left = [f"notebooks/{name}" for name in names]
+    contents["parts"].append({"caption": "More notebooks", "chapters": [{"glob": "notebooks/*"}]})
+    for part in contents["parts"]:
+        chapters = []
+        for entry in part["chapters"]:
+            files = fnmatch.filter(left, entry.get("glob") or entry["file"])
+            chapters += [{"file": file} for file in files] if "glob" in entry else [entry]
+            left = [file for file in left if file not in files]
+        part["chapters"] = chapters
+    contents["parts"] = [part for part in contents["parts"] if part["chapters"]]
+    (source / "_toc.yml").write_text(yaml.safe_dump(contents), encoding="utf-8")
+
+
+def lay_out(source: Path, executions: Sequence[Execution], generated: Mapping[str, str]) -> None:
+    """Write all that Jupyter Book reads into the new folder ``source``."""
+    _copy_prose(source, generated)
+    for execution in executions:
+        write_notebook(source / "notebooks" / execution.path.name, _chapter(execution))
+        results = source / "results" / execution.notebook.name
+        shutil.copytree(execution.folder, results, ignore=shutil.ignore_patterns("*.ipynb"))
+    _write_contents(source, [execution.notebook.name for execution in executions])
+
+
+def render(source: Path, *, strict: bool) -> Path:
+    """Run Jupyter Book on ``source`` and return the folder of its pages."""
+    program = "from jupyter_book.cli.main import main; main()"
+    process = subprocess.run(
+        [sys.executable, "-P", "-c", program, "build", "--quiet", str(source)],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONUTF8": "1"},
+        check=False,
+    )
+    report = _COLOUR.sub("", process.stderr).replace(f"{source.resolve()}{os.sep}", "").strip()
+    problems = [line for line in report.splitlines() if re.search("WARNING|ERROR|CRITICAL", line)]
+    if process.returncode:
+        raise NotebookError(f"Jupyter Book failed:\n{report[-2000:]}")
+    if problems and strict:
+        raise NotebookError("\n".join(["the book has warnings:", *problems]))
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return source / "_build" / "html"

@@ -1,0 +1,139 @@
+"""The parts of the book that are written from a build's results and from the code itself."""
+
+import importlib
+import inspect
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import claims
+from .catalogue import Notebook, Parameter
+from .kernel import Execution
+
+# Headings of the API reference, by the floor in which a public name is defined.
+_FLOORS = {
+    "readout": "Simulating a readout",
+    "tomography": "Tomography",
+    "instrument": "Instruments",
+    "io": "Reading and writing",
+}
+
+
+def _link(notebook: Notebook, up: str = "") -> str:
+    return f"[{notebook.title}]({up}notebooks/{notebook.path.name})"
+
+
+def build_note(executions: Sequence[Execution], profile: str) -> str:
+    """Return the sentence that says how this copy of the book was computed."""
+    changed = dict.fromkeys(
+        f"`{name} = {value!r}`"
+        for execution in executions
+        for name, value in execution.parameters.items()
+        if name != "profile" and value != execution.notebook.reference[name]
+    )
+    made = f"This copy was built with the **{profile}** profile"
+    if not changed:
+        return f"{made} and the default parameters."
+    return (
+        f":::{{warning}}\n{made} and with changed parameters: {', '.join(changed)}. Figures and "
+        "computed numbers follow them; the fixed text describes the defaults.\n:::"
+    )
+
+
+def headline_file(executions: Sequence[Execution]) -> Path | None:
+    """Return the figure that stands for the project: the first one of the Fig. 3 notebook."""
+    for execution in executions:
+        if execution.notebook.name.startswith("fig3"):
+            outputs = (out for cell in execution.content.cells for out in cell.get("outputs", ()))
+            for output in outputs:
+                text = output.get("data", {}).get("text/plain", "")
+                if found := re.fullmatch(r"<Figure (\S+)>", text):
+                    return execution.folder / f"{found[1]}.png"
+    return None
+
+
+def headline_figure(executions: Sequence[Execution]) -> str:
+    """Return the landing page's figure, with a link to its chapter."""
+    if (file := headline_file(executions)) is None:
+        return ""
+    name = file.parent.name
+    return (
+        f"![Infidelity and destructiveness against the detuning](results/{name}/{file.name})\n\n"
+        f"<small>The paper's Fig. 3, recomputed; [its chapter](notebooks/{name}.ipynb) "
+        "explains it.</small>"
+    )
+
+
+def styled(markdown: str) -> str:
+    """Mark a table of claims for the book's style sheet; leave any other Markdown as it is."""
+    if not markdown.startswith(claims.claims_table([])):
+        return markdown
+    return f":::{{table}}\n:class: claims\n\n{markdown}\n:::"
+
+
+def claims_summary(rows: Sequence[claims.Claim]) -> str:
+    """Return one sentence that counts the verdicts."""
+    count = Counter(row.verdict for row in rows)
+    summary = (
+        f"Statements of the paper that were checked: {len(rows)}. "
+        f"**Agree: {count[claims.AGREES]}. Disagree: {count[claims.DISAGREES]}.**"
+    )
+    if unchecked := count[claims.NOT_APPLICABLE]:
+        summary += f" Not applicable with the parameters of this build: {unchecked}."
+    return summary
+
+
+def claims_sections(rows: Sequence[claims.Claim], notebooks: Sequence[Notebook]) -> str:
+    """Return the disagreements, and then every claim under the notebook that checks it."""
+    sections = []
+    if disagreements := [row for row in rows if row.verdict == claims.DISAGREES]:
+        sections += ["## Where we disagree", styled(claims.claims_table(disagreements))]
+    for notebook in notebooks:
+        if own := [row for row in rows if row.notebook == notebook.name]:
+            source = f"Computed in [`{notebook.name}`](notebooks/{notebook.path.name})."
+            sections += [f"## {notebook.title}", source, styled(claims.claims_table(own))]
+    return "\n\n".join(sections)
+
+
+def _parameter_row(parameter: Parameter) -> list[str]:
+    return [f"`{parameter.name}`", f"`{parameter.default!r}`", parameter.help]
+
+
+def parameter_sections(notebooks: Sequence[Notebook]) -> str:
+    """Return a table of parameters for each notebook."""
+    sections = []
+    for notebook in notebooks:
+        sections += [f"## {notebook.name}", _link(notebook, "../")]
+        if rows := [_parameter_row(parameter) for parameter in notebook.parameters.values()]:
+            sections.append(claims.markdown_table(["name", "default", "meaning"], rows))
+    return "\n\n".join(sections)
+
+
+def _autodoc(module: str, name: str) -> str:
+    member = getattr(importlib.import_module(module), name)
+    if inspect.isclass(member):
+        directive = f".. autoclass:: {module}.{name}\n   :members:"
+    else:
+        directive = f".. auto{'function' if callable(member) else 'data'}:: {module}.{name}"
+    return f"```{{eval-rst}}\n{directive}\n```"
+
+
+def api_sections() -> str:
+    """Return the directives that document every public name from its docstring."""
+    package = importlib.import_module("qnd_lib")
+    plots = importlib.import_module("qnd_lib.plots")
+    entries: dict[str, list[str]] = {heading: [] for heading in [*_FLOORS.values(), "Errors"]}
+    for name in package.__all__:
+        member = getattr(package, name)
+        if not inspect.ismodule(member):
+            floor = inspect.getmodule(member).__name__.split(".")[1]  # type: ignore[union-attr]
+            entries[_FLOORS.get(floor, "Errors")].append(_autodoc("qnd_lib", name))
+    entries["Plots"] = [
+        _autodoc("qnd_lib.plots", name)
+        for name in plots.__all__
+        if not inspect.ismodule(getattr(plots, name))
+    ]
+    return "\n\n".join(
+        "\n\n".join([f"## {heading}", *items]) for heading, items in entries.items() if items
+    )

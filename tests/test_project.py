@@ -1,0 +1,86 @@
+"""Rules of the repository as a whole."""
+
+import ast
+import importlib.util
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+ROOT = Path(__file__).resolve().parents[1]
+FLOORS = [
+    *("errors", "files", "parallel", "compiled", "instrument", "tomography", "readout"),
+    *("io", "plots", "compendium", "commands", "cli"),
+]
+
+
+def imported_floors(file):
+    package = ".".join(file.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{base}.{alias.name}" for alias in node.names]
+        yield from (name.split(".")[1] for name in names if name.startswith("qnd_lib."))
+
+
+def test_imports_run_down_the_floors():
+    upward = []
+    for file in (ROOT / "qnd_lib").rglob("*.py"):
+        floor = file.relative_to(ROOT / "qnd_lib").parts[0].removesuffix(".py")
+        if floor != "__init__":
+            allowed = FLOORS[: FLOORS.index(floor) + 1]
+            upward += [(file.name, name) for name in imported_floors(file) if name not in allowed]
+    assert upward == []
+
+
+def test_help_loads_no_heavy_library():
+    script = (
+        "import sys; from qnd_lib.cli import main; main(['--help'], standalone_mode=False);"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    heavy = {"numba", "qutip", "matplotlib", "pandas", "xarray", "sklearn", "scipy", "papermill"}
+    assert not heavy & set(loaded)
+
+
+def test_no_committed_file_holds_a_path_of_a_machine_or_a_download_address():
+    if not (ROOT / ".git").exists() or not shutil.which("git"):
+        pytest.skip("not a git checkout")
+    names = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, text=True).split("\0")
+    folders = "|".join(["home", "root", "Users", "work", "tmp", "private"])
+    leak = re.compile(rf"(?<![\w./+}})-])/({folders})/[\w.]|[C]:\\+Users|[-]-(extra-)?index-url")
+    found = []
+    for file in (ROOT / name for name in names):
+        if file.is_file() and (match := leak.search(file.read_bytes().decode("latin-1"))):
+            found.append((file.name, match.string[match.start() : match.end() + 40]))
+    assert found == []
+
+
+def test_the_lock_pins_every_dependency_within_its_range():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    pins = [Requirement(line) for line in lines]
+    assert all(re.fullmatch(r"==[\w.]+", str(pin.specifier)) and not pin.url for pin in pins)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [lines for name, lines in project["optional-dependencies"].items() if name != "bench"]
+    for line in project["dependencies"] + [line for lines in extras for line in lines]:
+        wanted = Requirement(line)
+        if wanted.name != project["name"]:
+            versions = [
+                str(p.specifier)[2:] for p in pins if p.name == canonicalize_name(wanted.name)
+            ]
+            assert versions, line
+            assert all(version in wanted.specifier for version in versions), line
+
+
+def test_conda_and_make_install_the_same_pins():
+    dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert dependencies[:-1] == ["python=3.11", "pip"]
+    assert " ".join(dependencies[-1]["pip"]) in (ROOT / "Makefile").read_text()
