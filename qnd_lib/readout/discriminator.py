@@ -128,7 +128,7 @@ def calibration(readout: Readout) -> tuple[Discriminator, Operators]:
         thresholds = np.convolve(np.sort(means), [0.5, 0.5], mode="valid")
 
     if readout.discriminator == "calibrated" and len(thresholds) == 1:
-        low, high = means.min() - record.noise, means.max() + record.noise
+        low, high = means.min() - record.noise / 2, means.max() + record.noise / 2
         transform = map_transform(readout, trial, record, max(abs(low), abs(high)))
         thresholds = np.array([_best_threshold(transform, low, high)])
     else:

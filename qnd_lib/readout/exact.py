@@ -97,7 +97,7 @@ def signal_law(readout: Readout) -> SignalLaw:
     transform = map_transform(readout, trial, discriminator, bound)
     coarse = np.linspace(-bound, bound, 401)
     above = chances(transform.above(coarse))
-    inside = np.flatnonzero((above.max(axis=1) > 1e-6) & (above.min(axis=1) < 1 - 1e-6))
+    inside = np.flatnonzero((above.max(axis=1) > 2e-5) & (above.min(axis=1) < 1 - 2e-5))
     signal = np.linspace(coarse[inside[0]], coarse[inside[-1]], 401)
     return SignalLaw(
         readout,

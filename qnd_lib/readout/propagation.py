@@ -19,9 +19,9 @@ from scipy.special import jv
 from ..errors import InputError
 from .chebyshev import BATCH, Generator, Series, advance
 from .parameters import Readout
-from .pulse import Floats, corners, drive_at, midpoints, on_ramp, subdivide
+from .pulse import Floats, corners, drive_at, midpoints, on_ramp, strongest_drive, subdivide
 from .simd import aligned
-from .system import System
+from .system import System, level_energies
 
 Operators = NDArray[np.complex128]
 
@@ -112,11 +112,15 @@ class Evolution:
         self._stops = np.unique(np.append(np.asarray(stops, dtype=float), self.end))
 
         edges = corners(readout, np.concatenate([self.record.edges, self._stops]))
-        strongest = np.abs(drive_at(readout, midpoints(subdivide(edges, self.end / 64)))).max()
+        # In the dispersive model the qubit's own precession commutes with all else, and is put
+        # back afterwards.
+        self._precession = level_energies(readout, system.level) * (readout.model == "dispersive")
+        self._hamiltonian = system.hamiltonian - np.diag(self._precession)
         loss = readout.kappa * system.photons + system.qubit_loss
         tilt = 2 * largest_k * np.abs(self.record.weights).max()
         tilt *= np.sqrt(readout.efficiency * readout.kappa * max(system.shape))
-        energies = np.linalg.eigvalsh(system.hamiltonian + strongest * (system.a + system.a.T))
+        push = strongest_drive(readout) * (system.a + system.a.T)
+        energies = np.linalg.eigvalsh(self._hamiltonian + push)
         spread = np.ptp(energies) + (4 * system.pair.max() if system.drive_frequency else 0)
         # The margin keeps damped oscillations off the ends of the segment, where Pₙ grows fastest.
         self._radius = 1.08 * spread + loss.max() / 2 + tilt + 1 / self.end
@@ -165,7 +169,7 @@ class Evolution:
 
     def _build_matrices(self, loss: Floats) -> None:
         system, scale = self.system, 2 / self._radius
-        static = -1j * system.hamiltonian - np.diag(loss + self._centre) / 2
+        static = -1j * self._hamiltonian - np.diag(loss + self._centre) / 2
         parts = [static, system.a, system.a.T]
         if system.drive_frequency:
             parts += [system.pair, system.pair.T]
@@ -194,7 +198,7 @@ class Evolution:
     ) -> Iterator[Operators]:
         """Yield up to four ``operators[index, state, state]`` at each stop and at the end.
 
-        The factor exp(−k²∫w²/2) is left out. Each array is valid until the next is asked for.
+        The factor exp(−k²∫w²/2) is left out.
         """
         size = self.system.size
         work = aligned((3, self._size, self._size, BATCH), np.complex128)
@@ -217,7 +221,8 @@ class Evolution:
                 if not advance(generator, self._series, first, last, tolerance, flat):
                     raise ArithmeticError(f"the propagator diverged for {self.system.readout}")
             done = stop
-            yield view
+            phases = np.exp((1j if self.adjoint else -1j) * self._precession * self._edges[stop])
+            yield phases[:, None] * view * phases.conj()
 
     def final(self, operators: Operators, k: float = 0.0, tolerance: float = 1e-10) -> Operators:
         """Return the operators at the end, with the factor exp(−k²∫w²/2), to within tolerance."""

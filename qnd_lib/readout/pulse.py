@@ -23,6 +23,12 @@ def drive_at(readout: Readout, times: ArrayLike) -> Floats:
     return drive
 
 
+def strongest_drive(readout: Readout) -> float:
+    """Return an upper bound on |Ω(t)|."""
+    kick = max(1, abs(readout.kick)) if readout.kick_time else 1
+    return abs(readout.drive) * kick * max(map(abs, readout.envelope or (1,)))
+
+
 def on_ramp(readout: Readout, times: Floats) -> NDArray[np.bool_]:
     """Tell which of the times lie on the rise or the fall."""
     to_edge = np.minimum(times, readout.duration - times)

@@ -133,15 +133,10 @@ class System:
         return reduced
 
 
-def cavity_pulls(readout: Readout, photons: float = 0.0) -> tuple[float, float]:
-    """Estimate how far g and e shift the cavity, in a form that stays finite on resonance."""
-    if readout.model == "dispersive":
-        return -1 / readout.delta, 1 / readout.delta
-
-    def pull(detuning: float, strength: int) -> float:
-        return strength * np.sign(detuning) / np.sqrt(detuning**2 + 4 * strength * (photons + 1))
-
-    lower = pull(readout.delta, 1)
-    if readout.model == "jc" or readout.levels == 2:
-        return -lower, lower
-    return -lower, lower - pull(readout.delta + readout.anharmonicity, 2)
+def cavity_pulls(readout: Readout) -> tuple[float, float]:
+    """Return how far g and e shift the resonance of a nearly empty cavity, by diagonalisation."""
+    undriven = readout.replace(cavity_detuning=0.0, cavity_frequency=None, basis="dressed")
+    system = System(undriven, (3, 2, 1) if has_higher_levels(undriven) else (3, 2))
+    states = system.named_states()
+    energy = np.diag(states.conj().T @ system.hamiltonian @ states).real
+    return float(energy[1] - energy[0]), float(energy[4] - energy[3])

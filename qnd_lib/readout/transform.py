@@ -12,18 +12,19 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import poisson
 
 from ..parallel import run_tasks, serial_blas
 from .cutoffs import EXACT_TOLERANCE, Trial
 from .parameters import Readout
 from .propagation import Evolution, Filter, Operators, refuse_as_too_long
-from .pulse import Floats, linear_field, midpoints
-from .system import Shape, System
+from .pulse import Floats, linear_field, midpoints, strongest_drive
+from .system import Shape, System, cavity_pulls
 
 #: Standard deviations of shot noise that count as the whole of its range.
 TAILS = 6.0
 #: The series ends with the first node that contributes less than this.
-_LAST_TERM = 5e-8
+_LAST_TERM = 2e-7
 _MOST_NODES = 2000
 
 
@@ -63,11 +64,23 @@ class Transform:
         return half + half.conj().transpose(mirror)
 
 
+def _largest_quadrature(readout: Readout, phase: float) -> float:
+    """Bound Re⟨a·exp(−iφ)⟩: a two-level qubit turns light of age τ by at most χτ, however it jumps."""
+    if readout.model == "transmon" or readout.cavity_frequency:
+        return np.inf
+    pull = 1.1 * max(map(abs, cavity_pulls(readout)))
+    ages = np.linspace(0, min(readout.duration, 40 / (readout.kappa + 1e-30)), 1001)
+    share = np.minimum(np.abs(np.sin(phase + readout.cavity_detuning * ages)) + pull * ages, 1)
+    return strongest_drive(readout) * np.trapezoid(share * np.exp(-readout.kappa * ages / 2), ages)
+
+
 def largest_signal(readout: Readout, record: Filter) -> float:
-    """Return a bound on |J|: a resonant cavity's whole field in the quadrature, plus the noise."""
-    field = linear_field(readout, 0.0, rectified=True)
-    if readout.fock:
-        field = np.minimum(field, np.sqrt(readout.fock))
+    """Return a bound on |J|: the largest field in the measured quadrature, plus the noise."""
+    whole = linear_field(readout, 0.0, rectified=True)
+    field = np.minimum(whole, _largest_quadrature(readout, record.phase))
+    if readout.fock and poisson.sf(readout.fock - 2, whole.max() ** 2) > 1e-4:
+        # A field that meets the cut is thrown back in any direction.
+        field = np.minimum(whole, np.sqrt(readout.fock))
     times = np.linspace(0, readout.duration, len(field) + 1)
     area = np.abs(record.weights_at(midpoints(times))) @ field * times[1]
     return 2 * np.sqrt(readout.efficiency * readout.kappa) * area + TAILS * record.noise
@@ -90,8 +103,8 @@ def _sum_nodes(
 
     def basis(k: float) -> Shape:
         # Shot noise damps a node and its errors alike, so the far ones need fewer states.
-        # Only half of that gain is taken.
-        slack = min(np.exp(min((k * noise) ** 2 / 4, 50)) * max(1, k / spacing), 1e2)
+        # Not all of that gain is taken, as the weight also pushes the state to more photons.
+        slack = np.exp(min((k * noise) ** 2 / 3, 5))
         return trial.shape(EXACT_TOLERANCE * 10 ** np.floor(np.log10(slack)))
 
     def compute(ks: Floats) -> list[Operators]:
