@@ -1,5 +1,6 @@
 from .errors import InputError as InputError
 from .instrument.instrument import Instrument as Instrument
+from .io.device import read_device as read_device
 from .io.experiment import protocol_circuits as protocol_circuits
 from .io.export import write_counts as write_counts
 from .io.iq import train_discriminator as train_discriminator
@@ -22,4 +23,6 @@ from .readout.trajectories import sample_readouts as sample_readouts
 from .readout.trajectories import simulate_counts as simulate_counts
 from .tomography.counts import Counts as Counts
 from .tomography.counts import sample_counts as sample_counts
+from .tomography.fit import Fit as Fit
 from .tomography.protocol import Protocol as Protocol
+from .tomography.reconstruction import reconstruct as reconstruct

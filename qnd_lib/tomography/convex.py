@@ -1,0 +1,135 @@
+"""Real coordinates for states, effects and processes, and likelihood problems posed in them."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..instrument.arrays import frozen
+from ..instrument.quantifiers import Observable, choi_of
+
+# Double precision cannot certify a smaller gap in the log-likelihood per shot.
+_SMALLEST_GAP = 1e-12
+
+
+@cache
+def basis(dimension: int) -> np.ndarray:
+    """Return d² orthonormal Hermitian matrices Bₐ: 1/√d, then the traceless Gell-Mann ones."""
+    identity = np.eye(dimension)
+    traceless = Observable(identity, dimension).compatible
+    return frozen(np.concatenate([[identity / np.sqrt(dimension)], traceless]))
+
+
+def coordinates(matrices: np.ndarray) -> np.ndarray:
+    """Return Tr(Bₐ M) for a stack of Hermitian matrices."""
+    return np.tensordot(matrices, basis(matrices.shape[-1]).conj(), ((-2, -1), (1, 2))).real
+
+
+def operators(vectors: np.ndarray) -> np.ndarray:
+    """Undo :func:`coordinates`."""
+    return np.tensordot(vectors, basis(round(vectors.shape[-1] ** 0.5)), 1)
+
+
+def to_transfer(upsilon: np.ndarray) -> np.ndarray:
+    """Return the transfer matrices T[a, b] = Tr(Bₐ E(B_b)) of a stack of processes."""
+    size = upsilon.shape[-1] ** 2
+    rows = basis(upsilon.shape[-1]).reshape(size, size)
+    return (rows.conj() @ upsilon.reshape(*upsilon.shape[:-4], size, size) @ rows.T).real
+
+
+def from_transfer(transfer: np.ndarray) -> np.ndarray:
+    """Undo :func:`to_transfer`."""
+    size = transfer.shape[-1]
+    dimension = round(size**0.5)
+    rows = basis(dimension).reshape(size, size)
+    return (rows.T @ transfer @ rows.conj()).reshape(*transfer.shape[:-2], *(dimension,) * 4)
+
+
+def transfer_choi(transfer: np.ndarray) -> np.ndarray:
+    """Return the Choi matrices of a stack of transfer matrices."""
+    return choi_of(from_transfer(transfer))
+
+
+def contrasts(outcomes: int) -> np.ndarray:
+    """Return an orthonormal basis of the vectors whose entries add up to zero, as columns."""
+    steps = np.arange(1, outcomes)
+    columns = np.triu(np.ones((outcomes, outcomes - 1)))
+    columns[steps, steps - 1] = -steps
+    return columns / np.sqrt(steps * (steps + 1))
+
+
+class Cone(NamedTuple):
+    """The constraint base + Σᵢ xᵢFᵢ ≥ 0 on blocks of one size, with the Fᵢ stored sparsely."""
+
+    base: np.ndarray
+    starts: np.ndarray
+    where: np.ndarray
+    values: np.ndarray
+
+
+def make_cone(base: np.ndarray, directions: np.ndarray) -> Cone:
+    """Return the cone of ``base[block, :, :]`` and ``directions[i, block, :, :]``."""
+    present = np.abs(directions) > 1e-14
+    index, *where = np.nonzero(present)
+    return Cone(
+        np.array(base, complex, order="C"),
+        np.searchsorted(index, np.arange(len(directions) + 1)).astype(np.uint32),
+        np.array(np.transpose(where), np.uint32, order="C"),
+        directions[present].astype(complex),
+    )
+
+
+def maximise(
+    counts: np.ndarray,
+    offset: np.ndarray,
+    states: np.ndarray,
+    effects: np.ndarray,
+    cone: Cone,
+    tolerance: float,
+    *,
+    start: np.ndarray | float = 0.0,
+    pull: np.ndarray | float = 0.0,
+    stiffness: np.ndarray | float = 0.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve a batch of the problems that :mod:`.interior_point` describes.
+
+    ``counts`` is [problem, s, e], and the other arrays broadcast along its first axis. ``start``
+    must lie strictly inside the cone. Returns the maxima x and their duality gaps, which like
+    ``tolerance`` are in units of the log-likelihood.
+    """
+    from .interior_point import maximise_all
+
+    batch, inputs, outputs = counts.shape
+    width, axes = states.shape[-1], effects.shape[-1]
+    size = width * axes
+
+    def each(array: np.ndarray | float, *shape: int) -> np.ndarray:
+        return np.array(np.broadcast_to(array, (batch, *shape)), float, order="C")
+
+    totals = np.maximum(counts.sum(axis=(1, 2)), 1.0)
+    problems = (
+        each(counts / totals[:, None, None], inputs, outputs),
+        each(offset, inputs, outputs),
+        each(states, inputs, width),
+        each(effects, outputs, axes),
+        each(pull / totals[:, None], size),
+        each(stiffness / totals[:, None], size),
+    )
+    curvature_work = (
+        np.zeros((outputs, inputs * axes)),
+        np.zeros((inputs * axes, axes)),
+        np.zeros((inputs, width**2)),
+        np.zeros((axes**2, width**2)),
+    )
+    work = (
+        np.zeros((7, *cone.base.shape), complex),
+        np.zeros((5, inputs, outputs)),
+        np.zeros(size),
+        np.zeros(axes),
+        np.zeros(cone.base.shape[-1], complex),
+        np.zeros((size, size)),
+        curvature_work,
+    )
+    x, gaps = each(start, size), np.maximum(tolerance / totals, _SMALLEST_GAP)
+    maximise_all(problems, tuple(cone), gaps, x, work)
+    return x, gaps * totals

@@ -1,0 +1,116 @@
+"""The quantifiers of a fit, their standard deviations and their intervals."""
+
+from functools import partial
+
+import numpy as np
+
+from ..instrument import crosstalk, quantifiers
+from ..instrument.quantifiers import Observable
+from . import intervals
+from .counts import Counts
+
+Ranges = dict[str, tuple[float, float]]
+
+
+def part_dimensions(counts: Counts) -> tuple[int, ...]:
+    """Return the dimensions of two systems read together, each with an outcome per level."""
+    parts = counts.protocol.parts
+    separate = len(parts) == 2 and counts.outcomes == counts.protocol.dimension
+    return tuple(part.dimension for part in parts) if separate else ()
+
+
+def measure(upsilon: np.ndarray, counts: Counts, observable: Observable) -> dict[str, np.ndarray]:
+    """Return F, Q, D and, for two systems, the cross-talk of a batch of instruments."""
+    values = quantifiers.quantifiers(upsilon, observable)
+    if dimensions := part_dimensions(counts):
+        correlated = crosstalk.correlated_part(upsilon, dimensions)
+        values["crosstalk"] = np.linalg.norm(correlated, axis=-1)
+    return values
+
+
+def _telling_shots(counts: Counts, observable: Observable) -> tuple[float, float]:
+    """Return the shots on eigenstates, and those of them whose gate keeps them eigenstates.
+
+    These are the runs in which a rare wrong outcome, and a rare change of state, would stand out.
+    """
+    protocol = counts.protocol
+    turned = np.einsum("gijkl,skl->sgij", protocol.channels, protocol.states)
+    before, after = (
+        np.einsum("nji,...ij->...n", observable.projectors, states).real.max(axis=-1) > 0.9
+        for states in (protocol.states[:, None], turned)
+    )
+    typical = len(observable.ranks) * counts.shots[counts.shots > 0].min()
+    prepared, kept = ((counts.shots * mask).sum() for mask in (before, before & after))
+    return float(prepared or typical), float(kept or typical)
+
+
+def _shot_noise_intervals(
+    upsilon: np.ndarray, replicas: np.ndarray, counts: Counts, observable: Observable
+) -> Ranges:
+    """Return the 95 % interval of each entry of :func:`measure`, from shot noise alone."""
+    prepared, kept = _telling_shots(counts, observable)
+    result = {
+        name: intervals.probability_interval(
+            float(function(upsilon, observable)), function(replicas, observable), shots
+        )
+        for name, function, shots in (
+            ("fidelity", quantifiers.fidelity, (prepared, prepared)),
+            ("qndness", quantifiers.qndness, (kept, prepared)),
+        )
+    }
+    back_action = partial(quantifiers.back_action, observable=observable)
+    low, high = intervals.norm_interval(
+        back_action(upsilon), back_action(replicas), quantifiers.spectral_norm
+    )
+    # A decay too rare to be seen once is in no replica, yet it would give D = probability/√2.
+    unseen = intervals.Z**2 / (kept / len(observable.ranks) + intervals.Z**2) / np.sqrt(2)
+    result["destructiveness"] = (low, min(max(high, float(unseen)), _largest_d(upsilon)))
+    if dimensions := part_dimensions(counts):
+        result["crosstalk"] = intervals.norm_interval(
+            crosstalk.correlated_part(upsilon, dimensions),
+            crosstalk.correlated_part(replicas, dimensions),
+            partial(np.linalg.norm, axis=-1),
+        )
+    return result
+
+
+def _largest_d(upsilon: np.ndarray) -> float:
+    """Return a bound on D, from ‖E†(O)‖² ≤ d·‖O‖∞² ≤ d − 1. A qubit that flips reaches it."""
+    return (1 + (upsilon.shape[-1] - 1) ** 0.5) / 2
+
+
+def error_bars(
+    upsilon: np.ndarray,
+    replicas: np.ndarray,
+    counts: Counts,
+    observable: Observable,
+    gauge_range: Ranges,
+    resolved: bool,
+) -> tuple[dict[str, float], Ranges]:
+    """Return standard deviations and intervals: shot noise, plus what the data leave open.
+
+    An interval grows by the distance from the estimate to each end of its gauge range, and a
+    variance by that of a uniform distribution over the range. Unless the second measurement has
+    ``resolved`` the back-action, Q and D can be anything.
+    """
+    estimate, values = (measure(u, counts, observable) for u in (upsilon, replicas))
+    std = {name: float(value.std(ddof=1)) for name, value in values.items()}
+    interval = _shot_noise_intervals(upsilon, replicas, counts, observable)
+    largest = {"fidelity": 1.0, "qndness": 1.0, "destructiveness": _largest_d(upsilon)}
+    if gauge_range:
+        # Pulse errors can hide back-action as well as feign it, and unlike shot noise they may
+        # be absent: the upper limit must not count on their having inflated D.
+        low, high = interval["destructiveness"]
+        highest = float(np.quantile(values["destructiveness"], 0.975))
+        interval["destructiveness"] = (low, max(high, highest))
+        for name in quantifiers.QUANTIFIERS:
+            spread = np.subtract(gauge_range[name], estimate[name])
+            low, high = np.clip(np.add(interval[name], spread), 0, largest[name]).tolist()
+            interval[name] = (low, high)
+            std[name] = float(np.hypot(std[name], np.ptp(spread) / np.sqrt(12)))
+    if not resolved:
+        largest["qndness"] = interval["fidelity"][1]
+        for name in ("qndness", "destructiveness"):
+            interval[name] = (0.0, largest[name])
+            std[name] = max(std[name], largest[name] / 12**0.5)
+    return std, interval
