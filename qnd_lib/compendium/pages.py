@@ -76,8 +76,8 @@ def claims_summary(rows: Sequence[claims.Claim]) -> str:
     """Return one sentence that counts the verdicts."""
     count = Counter(row.verdict for row in rows)
     summary = (
-        f"Statements of the paper that were checked: {len(rows)}. "
-        f"**Agree: {count[claims.AGREES]}. Disagree: {count[claims.DISAGREES]}.**"
+        f"We check {len(rows)} statements of the paper and its supplement. Our results **agree "
+        f"with {count[claims.AGREES]} and disagree with {count[claims.DISAGREES]}**."
     )
     if unchecked := count[claims.NOT_APPLICABLE]:
         summary += f" Not applicable with the parameters of this build: {unchecked}."

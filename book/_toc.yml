@@ -1,0 +1,36 @@
+# A pattern takes notebooks in reading order. The build adds any notebook not named here.
+format: jb-book
+root: index
+parts:
+  - caption: Start here
+    chapters:
+      - file: theory
+      - glob: notebooks/explorer*
+  - caption: The paper
+    chapters:
+      - glob: notebooks/fig*
+  - caption: Its supplement
+    chapters:
+      - glob: notebooks/sm*
+  - caption: The paper, checked
+    chapters:
+      - file: claims
+      - glob: notebooks/misprints*
+  - caption: Your own device
+    chapters:
+      - glob: notebooks/own_detector*
+      - glob: notebooks/design*
+  - caption: Manual
+    chapters:
+      - file: manual/commands
+      - file: manual/parameters
+      - file: manual/conventions
+      - file: manual/simulation
+      - file: manual/fitting
+      - file: manual/data
+      - file: manual/cluster
+      - file: manual/performance
+      - file: manual/limits
+      - file: manual/api
+      - file: manual/maintaining
+      - file: cite
