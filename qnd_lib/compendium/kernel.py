@@ -27,6 +27,7 @@ from .catalogue import Notebook
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _PROGRESS_BAR = re.compile(r"\r[^\r\n]*(?=\r)|\r")
+_WARNING = re.compile(r":\d+: \w*Warning: (.*)")
 _BAR_STATE = re.compile(r"\r([^\r\n|]+?): +\d+%\|[^|]*\| *(\S+)")
 
 # Failures are reported once, by us, with the notebook and the cell.
@@ -99,6 +100,13 @@ class Execution:
     def path(self) -> Path:
         """Where the executed notebook is written."""
         return self.folder / self.notebook.path.name
+
+    @property
+    def warnings(self) -> list[str]:
+        """The distinct warnings in the notebook's outputs."""
+        outputs = (output for cell in self.content.cells for output in cell.get("outputs", ()))
+        text = "\n".join(output.text for output in outputs if output.get("name") == "stderr")
+        return list(dict.fromkeys(_WARNING.findall(text)))
 
     def write(self, text: str) -> None:
         """Take the kernel's error stream, and note the state of any progress bar in it."""

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from pathlib import Path
@@ -51,6 +52,9 @@ def execute_all(executions: Sequence[Execution]) -> None:
             pool.shutdown(wait=False, cancel_futures=True)
             for execution in pending.values():
                 execution.stop()
+    for execution in executions:
+        for message in execution.warnings:
+            warnings.warn(f"{execution.notebook.name}: {message}", stacklevel=2)
 
 
 def check_destination(folder: Path) -> None:

@@ -94,6 +94,14 @@ def test_a_failure_names_the_notebook_and_the_cell(project, code, status, messag
     assert f"broken failed in cell [3]: {message}" in result.output
 
 
+def test_a_warning_reaches_the_terminal_and_a_progress_bar_stays_out_of_the_notebook(project):
+    code = "import tqdm, warnings\nlist(tqdm.tqdm(range(3), leave=False, disable=False))"
+    project.notebook("noisy", code, "warnings.warn('fock is too low')")
+    result = qnd("run", "noisy", "--output", "out")
+    assert "Warning: noisy: fock is too low\n" in result.stderr
+    assert "it/s" not in printed(project.work / "out")
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_the_same_command_resumes_after_a_signal(project, monkeypatch, name):
