@@ -32,7 +32,7 @@ def is_poor(fit: "Fit") -> bool:
         return fit.p_value <= _LEVEL
     # No fit is worse than the truth, whose deviance is χ² in all the free frequencies.
     outcomes = fit.counts.outcomes
-    free = np.count_nonzero(fit.counts.shots) * (outcomes**2 - 1)
+    free = int(np.count_nonzero(fit.counts.shots)) * (outcomes**2 - 1)
     if fit.spam == "fit":
         free += len(fit.counts.calibration) * (outcomes - 1)
     return _chi_square_tail(fit.deviance, free) < _STRICT_LEVEL
@@ -71,7 +71,8 @@ def _advice(fit: "Fit") -> list[str]:
     in_circuits = fit.deviance - (fit.residuals**2).sum()
     if fit.spam == "fit" and fit.counts.calibration:
         lines.append(
-            f"The {len(fit.counts.calibration)} calibration circuits add {in_circuits:.0f}."
+            f"The calibration circuits give {in_circuits:.0f} of the deviance: check that the "
+            "compiler did not merge their gates, and compare a fit without them."
         )
     deviance, dof = drift(fit.counts)
     if _chi_square_tail(deviance, dof) < _STRICT_LEVEL:
@@ -106,11 +107,10 @@ def _spam(fit: "Fit") -> list[str]:
     )
     low, high = (100 * abs(end) for end in ranges["initial_excitation"])
     lines = [
-        f"The qubit starts {100 * abs(fitted['initial_excitation']):.1f} % excited and "
-        f"{100 * abs(fitted['initial_leakage']):.1f} % leaked, and e relaxes by "
-        f"{100 * abs(fitted['relaxation_after_gate']):.1f} % between gate and second readout.",
-        f"The data cannot fully separate preparation from readout: an initial excitation from "
-        f"{low:.1f} % to {high:.1f} % fits equally well, which gives {spans}."
+        f"In the best fit the qubit starts {100 * abs(fitted['initial_excitation']):.1f} % excited "
+        f"and {100 * abs(fitted['initial_leakage']):.1f} % leaked.",
+        "The data cannot fully separate preparation from readout: they allow an initial "
+        f"excitation from {low:.1f} % to {high:.1f} %, which gives {spans}."
         + (" The intervals include this range." if fit.bootstrap else ""),
     ]
     if not fit.counts.calibration:

@@ -17,8 +17,8 @@ from .two_step import fit_two_step
 FIT_TOLERANCE = 1e-6
 REPLICA_TOLERANCE = 1e-2
 
-GAUGE_DEVIANCE = 0.5
-"""Fits whose deviance exceeds the best by less than this count as equally good."""
+GAUGE_DEVIANCE = 3.84
+"""The data cannot reject, at 95 %, a fit whose deviance exceeds the best by less than this."""
 
 _MAX_JACOBIAN = 20_000_000
 _BOOTSTRAP_STREAM = 0xB007  # Apart from the streams that drew the counts with the same seed.
@@ -107,7 +107,7 @@ class Estimator:
         return max(0, free - round(np.linalg.solve(total, information).trace()))
 
     def gauge_orbit(self, best: Solution) -> Solution:
-        """Return fits as good as the best one, out to the least and the most initial excitation.
+        """Return fits that the data allow, out to the least and the most initial excitation.
 
         Shrinking every state's Bloch vector and stretching the POVM's changes no probability, so
         only positivity bounds the initial excitation. The ends are found by rewarding or

@@ -55,7 +55,7 @@ class Fit:
         With ``spam="fit"``, the fitted probabilities, and the pulse errors in radians.
     gauge_range : dict
         With ``spam="fit"``, the range of F, Q, D and ``initial_excitation`` over fits that share
-        the error differently between preparation and readout and are equally good. ``std`` and
+        the error differently between preparation and readout, as far as the data allow. ``std`` and
         ``interval`` include it.
     notes : tuple of str
         Assumptions made and limits met during the fit.

@@ -22,12 +22,13 @@ Array = np.ndarray
 _MAX_ITERATIONS = 80
 _STEPS = np.r_[1, 0.98, 0.95, 0.9, 0.8 ** np.arange(1, 60)]
 # Sums may be reordered, so that they vectorise. Only Python's entry point needs a wrapper.
-_inner = numba.njit(
-    error_model="numpy",
-    fastmath={"contract", "reassoc", "arcp", "nsz"},
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_inner = numba.njit(**_OPTIONS)
 
 
 @_inner

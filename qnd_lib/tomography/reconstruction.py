@@ -108,7 +108,7 @@ def reconstruct(
         dof=estimator.degrees_of_freedom(best),
         expected=expected.reshape(counts.array.shape),
         gap=float(best.gap[0]),
-        spam_parameters=dict(zip(estimator.spam.names, best.errors[0].tolist(), strict=True)),
+        spam_parameters=estimator.spam.named(best.errors[0]),
         gauge_range=gauge_range,
         notes=tuple(notes),
         **statistics,

@@ -16,13 +16,15 @@ from .protocol import GATES, PREPARATIONS, Protocol
 PULSE_SPREAD = np.radians(2.0)
 """The standard deviation assumed for each component of a pulse's error before seeing data."""
 
-_INCOHERENT = (
-    "initial_excitation",
-    "excitation_memory",
-    "initial_leakage",
-    "leakage_memory",
-    "relaxation_after_gate",
-)
+# Each incoherent error's starting value, strictly within its bounds, and the spread of its prior.
+_INCOHERENT = {
+    "initial_excitation": (0.005, np.inf),
+    "excitation_memory": (0.0, np.inf),
+    "initial_leakage": (0.002, np.inf),
+    "leakage_memory": (0.0, np.inf),
+    "pulse_depolarization": (0.001, 0.002),
+    "calibration_decay": (0.005, 0.1),
+}
 _AXES = "xyz"
 
 
@@ -47,6 +49,10 @@ class ExactSpam:
         self.states = convex.coordinates(protocol.states)[:, None].repeat(protocol.shape[1], 1)
         self.gates = convex.to_transfer(protocol.channels)
 
+    def named(self, parameters: np.ndarray) -> dict[str, float]:
+        """Return the parameters by name: none."""
+        return {}
+
     def frame(self, parameters: np.ndarray) -> Frame:
         """Return the same frame for each row of ``parameters``."""
         parts = (self.states, self.gates, self.states[:0, 0])
@@ -59,11 +65,15 @@ class FittedSpam:
     - A circuit starts in e with probability p + r·(w − ½), where w is the share of outcomes other
       than 0 that ended the circuit before it. p is ``initial_excitation``, and
       ``excitation_memory`` r is what an incomplete reset leaves behind.
-    - Likewise, with ``initial_leakage`` and ``leakage_memory``, it starts in a higher level, which
-      ignores the pulses and always gives the last outcome.
+    - Likewise, with ``initial_leakage`` ℓ and ``leakage_memory``, it starts in a higher level,
+      which ignores the pulses and always gives the last outcome.
     - Each named pulse is followed by its own small rotation, the same whether it prepares a state,
       stands between the measurements or is part of a calibration circuit. ``id`` is no pulse.
-    - A pulse between the measurements is followed by decay of e, ``relaxation_after_gate``.
+    - Every pulse shrinks the Bloch vector by ``pulse_depolarization``.
+    - A calibration circuit's only readout may be scheduled later than a first readout is, and e
+      decays in the meantime with probability ``calibration_decay``.
+
+    Some pulse errors mimic errors of the readout, so all have a weak Gaussian prior.
     """
 
     def __init__(self, counts: Counts) -> None:
@@ -75,31 +85,41 @@ class FittedSpam:
         used = set(self.gates).union(*self.preparations, *self.circuits)
         self.pulses = [name for name in GATES if name in used and name != "id"]
         self.ideal = convex.to_transfer(Protocol(["g"], ["id", *self.pulses]).channels[1:])
-        self.names = _INCOHERENT + tuple(f"{p}_error_{a}" for p in self.pulses for a in _AXES)
-        angles = 3 * len(self.pulses)
-        self.start = np.r_[0.005, 0, 0.002, 0, 0.005, np.zeros(angles)]
-        self.stiffness = np.r_[np.zeros(len(_INCOHERENT)), np.full(angles, PULSE_SPREAD**-2)]
+        self.names = (*_INCOHERENT, *(f"{p}_error_{a}" for p in self.pulses for a in _AXES))
+        angles = [(0.0, PULSE_SPREAD)] * (3 * len(self.pulses))
+        self.start, spreads = np.transpose([*_INCOHERENT.values(), *angles])
+        self.stiffness = spreads**-2.0
         endings = counts.array.sum(axis=2).reshape(-1, counts.outcomes)
         self.history = _history(endings).reshape(protocol.shape)
         self.circuit_history = _history(calibration_table(counts))
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return b and A of the bounds b + θ·A ≥ 0, which keep each probability in [0, ½]."""
+        """Return b and A of the bounds b + θ·A ≥ 0: no probability is negative, and p, ℓ ≤ ½."""
         slopes = np.zeros((len(self.names), 8))
-        slopes[0:2, 0:2] = slopes[2:4, 2:4] = [[1, 1], [0.5, -0.5]]
-        slopes[4, 4] = 1
-        slopes[[0, 2, 4], [5, 6, 7]] = -1
-        return np.r_[np.zeros(5), np.full(3, 0.5)], slopes
+        slopes[0:2, 0:2] = slopes[2:4, 2:4] = np.array([[1, 1], [0.5, -0.5]])
+        slopes[[4, 5], [4, 5]] = 1
+        slopes[[0, 2], [6, 7]] = -1
+        return np.r_[np.zeros(6), 0.5, 0.5], slopes
+
+    def named(self, parameters: np.ndarray) -> dict[str, float]:
+        """Return one fit's parameters by name, without the one that needs calibration circuits."""
+        values = dict(zip(self.names, parameters.tolist(), strict=True))
+        if not self.circuits:
+            del values["calibration_decay"]
+        return values
 
     def frame(self, parameters: np.ndarray) -> Frame:
         """Return the states and gates for each row of ``parameters``."""
         batch = len(parameters)
         incoherent, angles = np.split(parameters, [len(_INCOHERENT)], axis=1)
-        excitation, memory, leakage, leakage_memory, relaxation = incoherent.T[..., None, None]
+        excitation, memory, leakage, leakage_memory, shrinkage, decay = incoherent.T[
+            ..., None, None
+        ]
         turned = _rotations(angles.reshape(batch, -1, 3)) @ self.ideal
+        turned[:, :, 1:] *= 1 - shrinkage[..., None]
         identity = np.broadcast_to(np.eye(4), (batch, 4, 4))
         pulses = dict(zip(self.pulses, turned.swapaxes(0, 1), strict=True)) | {"id": identity}
-        axes = {(): identity[:, :, 1:2]}
+        axes: dict[tuple[str, ...], np.ndarray] = {(): identity[:, :, 1:2]}
 
         def image_of_g(word: tuple[str, ...]) -> np.ndarray:
             for length in range(1, len(word) + 1):
@@ -115,13 +135,11 @@ class FittedSpam:
                 np.eye(4)[0] + length[..., None] * directions.swapaxes(0, 1)
             )
 
-        damping = _damping(relaxation.ravel())
-        gates = [identity if name == "id" else damping @ pulses[name] for name in self.gates]
-        return Frame(
-            prepared(self.preparations, self.history),
-            np.stack(gates, axis=1),
-            prepared(self.circuits, self.circuit_history[:, None])[:, :, 0],
-        )
+        circuits = prepared(self.circuits, self.circuit_history[:, None])[:, :, 0]
+        circuits[..., 1] += decay[:, 0] * (circuits[..., 0] - circuits[..., 1])
+        circuits[..., 2:] *= 1 - decay / 2
+        gates = np.stack([pulses[name] for name in self.gates], axis=1)
+        return Frame(prepared(self.preparations, self.history), gates, circuits)
 
 
 def calibration_table(counts: Counts) -> np.ndarray:
@@ -156,11 +174,3 @@ def _rotations(vectors: np.ndarray) -> np.ndarray:
     axes = np.array([[0, 0, 0], [0, 0, 1], [1, 0, 0], [0, -1, 0]])  # The basis is 1, Z, X, −Y.
     transfer = axes @ bloch @ axes.T + np.diag([1, 0, 0, 0])
     return transfer.reshape(*vectors.shape[:-1], 4, 4)
-
-
-def _damping(probability: np.ndarray) -> np.ndarray:
-    """Return the transfer matrices of amplitude damping."""
-    transfer = np.zeros((len(probability), 4, 4))
-    transfer[:, 0, 0], transfer[:, 1, 0], transfer[:, 1, 1] = 1, probability, 1 - probability
-    transfer[:, 2, 2] = transfer[:, 3, 3] = np.sqrt(np.clip(1 - probability, 0, None))
-    return transfer

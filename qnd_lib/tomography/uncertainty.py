@@ -69,7 +69,7 @@ def _shot_noise_intervals(
         result["crosstalk"] = intervals.norm_interval(
             crosstalk.correlated_part(upsilon, dimensions),
             crosstalk.correlated_part(replicas, dimensions),
-            partial(np.linalg.norm, axis=-1),
+            lambda vectors: np.linalg.norm(vectors, axis=-1),
         )
     return result
 
