@@ -1,0 +1,1 @@
+"""Laboratory files in, saved results out: count tables, Qiskit results and IQ shots."""

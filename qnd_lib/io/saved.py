@@ -1,0 +1,88 @@
+"""Fits and counts saved whole, as versioned JSON."""
+
+import json
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, shown
+from ..files import replacing
+from ..tomography.counts import Counts
+from ..tomography.fit import Fit
+from .output import SAVED_MARKER, check_output, starts_with
+from .source import PathLike, Source, located, malformed
+
+FORMAT = "qnd-lib"
+VERSION = 1
+
+Saved = Fit | Counts | dict[str, Any]
+
+
+def _packed(value: Any) -> dict[str, Any]:
+    if isinstance(value, Fit):
+        return {"fit": value.to_dict()}
+    if isinstance(value, Counts):
+        return {"counts": value.to_dict()}
+    if isinstance(value, Mapping) and all(isinstance(v, Fit | Counts) for v in value.values()):
+        return {"detectors": [{"name": str(name), **_packed(v)} for name, v in value.items()]}
+    raise InputError(f"only a Fit, Counts or a dictionary of them is saved, got {shown(value)}")
+
+
+def _unpacked(data: Mapping[str, Any]) -> Any:
+    if "detectors" in data:
+        return {str(item["name"]): _unpacked(item) for item in data["detectors"]}
+    return Fit.from_dict(data["fit"]) if "fit" in data else Counts.from_dict(data["counts"])
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray) and not np.iscomplexobj(value):
+        return value.tolist()
+    raise InputError(f"provenance must hold values that JSON can store, got {shown(value)}")
+
+
+def is_saved(data: Any) -> bool:
+    """Tell whether a JSON value was written by :func:`save`."""
+    return isinstance(data, Mapping) and data.get("format") == FORMAT
+
+
+def restore(name: str, data: Any) -> Any:
+    """Return what a JSON value written by :func:`save` holds."""
+    if not is_saved(data):
+        raise InputError(f"{name} was not written by qnd_lib.save or qnd fit --save")
+    if data.get("version") != VERSION:
+        raise InputError(
+            f"{name} has format version {shown(data.get('version'))}, and this qnd-lib reads "
+            f"version {VERSION}; upgrade qnd-lib"
+        )
+    with malformed(name, "as a saved result"), located(name):
+        return _unpacked(data)
+
+
+def save(result: Saved, path: PathLike) -> None:
+    """Write a Fit, Counts, or a dictionary of them by detector, as one JSON file.
+
+    A fit is stored with its counts, protocol, options, seed and intervals, so that :func:`load`
+    gives it back whole. An existing file is replaced only if it is a saved result too.
+    """
+    content = {"format": FORMAT, "version": VERSION, "written_by": version("qnd-lib")}
+    text = json.dumps(content | _packed(result), default=_plain_value, separators=(",", ":"))
+    with replacing(check_output(path, SAVED_MARKER)) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def load(path: PathLike) -> Any:
+    """Return the Fit, Counts or dictionary that :func:`save` or ``qnd fit --save`` wrote."""
+    source = Source.open(path)
+    return restore(source.name, source.json() if source.kind == "json" else None)
+
+
+def saved_fits(path: Path) -> dict[str, Fit]:
+    """Return the fits in a file by detector; there are none unless it is a saved fit."""
+    if not starts_with(path, SAVED_MARKER):
+        return {}
+    saved = load(path)
+    named = saved if isinstance(saved, dict) else {"": saved}
+    return named if all(isinstance(item, Fit) for item in named.values()) else {}

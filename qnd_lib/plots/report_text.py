@@ -1,0 +1,140 @@
+"""A fit in words and table rows, shared by the report and the notebook."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..tomography.counts import Counts
+from ..tomography.fit import Fit
+from .style import level_names
+
+_QUANTIFIERS = {
+    "fidelity": ("Fidelity F", "How often the outcome names the prepared state. Ideal: 1."),
+    "qndness": ("QND-ness Q", "How often the outcome is right and the state is kept. Ideal: 1."),
+    "destructiveness": (
+        "Destructiveness D",
+        "The most that the readout changes the measured observable. Ideal: 0.",
+    ),
+    "crosstalk": (
+        "Cross-talk",
+        "The distance from two independent single-qubit readouts. Ideal: 0.",
+    ),
+}
+_LOSSES = {
+    "misassignment": (
+        "Misassignment",
+        "The state survives but the outcome is wrong, as when the signals overlap.",
+    ),
+    "decay": ("Decay", "The state ends in a lower level, as by T1 or Purcell decay."),
+    "excitation": ("Excitation", "The state ends in a higher level, by heating or by the drive."),
+    "leakage": ("Leakage", "The state leaves the levels under study."),
+}
+
+
+class Line(NamedTuple):
+    """One row of a table: a quantity, its value, its uncertainty and its meaning."""
+
+    name: str
+    value: str
+    spread: str
+    meaning: str
+
+
+def quantifier_lines(fit: Fit) -> list[Line]:
+    """Return F, Q, D and the cross-talk, with their 95 % intervals."""
+    lines = []
+    for key, value in fit.estimate.items():
+        name, meaning = _QUANTIFIERS[key]
+        bounds = fit.interval.get(key)
+        width = bounds[1] - bounds[0] if bounds else 1
+        digits = min(8, max(4, 1 - math.floor(math.log10(max(width, 1e-12)))))
+        spread = f"{bounds[0]:.{digits}f} to {bounds[1]:.{digits}f}" if bounds else ""
+        lines.append(Line(name, f"{value:.{digits}f}", spread, meaning))
+    return lines
+
+
+def loss_shares(fit: Fit) -> dict[str, float]:
+    """Return the probabilities that add up to 1 − Q; leakage only where the model has it."""
+    budget = fit.instrument.error_budget()
+    return {key: budget[key] for key in _LOSSES if key != "leakage" or budget[key] > 0}
+
+
+def loss_lines(fit: Fit) -> list[Line]:
+    """Return the causes of 1 − Q, each with its share."""
+    shares = loss_shares(fit)
+    total = max(sum(shares.values()), 1e-9)
+    return [
+        Line(
+            _LOSSES[key][0], f"{100 * value:.2f} %", f"{100 * value / total:.0f} %", _LOSSES[key][1]
+        )
+        for key, value in shares.items()
+    ]
+
+
+def coherent_lines(fit: Fit) -> list[Line]:
+    """Return the coherent imperfections."""
+    budget = fit.instrument.error_budget()
+    rotation, tilt = (f"{math.degrees(budget[key]):.1f}°" for key in ("rotation", "axis_tilt"))
+    return [
+        Line("Coherent rotation", rotation, "", "The readout turns the state by this angle."),
+        Line("Tilt of the axis", tilt, "", "The measured axis leans this far from the ideal one."),
+        Line(
+            "Remaining coherence",
+            f"{100 * budget['coherence']:.1f} %",
+            "",
+            "This much of a superposition's coherence survives; a full collapse leaves none.",
+        ),
+    ]
+
+
+def budget_sentence(fit: Fit) -> str:
+    """Return the error budget's conclusion."""
+    shares = loss_shares(fit)
+    total, largest = sum(shares.values()), max(shares, key=lambda key: shares[key])
+    if total < 5e-7:
+        return "These data show no loss of QND-ness."
+    return (
+        f"{100 * total:.3g} % of readouts give a wrong outcome or change the state (1 − Q). "
+        f"The largest cause is {largest}, with {100 * shares[largest] / total:.0f} % of that."
+    )
+
+
+def basis_names(counts: Counts) -> list[str]:
+    """Return names for the basis states: g, e, f, or gg, ge, eg, ee for two qubits."""
+    protocol = counts.protocol
+    if protocol.parts:
+        names = [level_names(part.dimension) for part in protocol.parts]
+    elif protocol.dimension == 4 and "," in protocol.state_names[0]:
+        names = [level_names(2)] * 2
+    else:
+        return level_names(protocol.dimension)
+    return [
+        "".join(part[level] for part, level in zip(names, levels, strict=True))
+        for levels in np.ndindex(*map(len, names))
+    ]
+
+
+def outcome_names(counts: Counts) -> list[str]:
+    """Return names for the outcomes: their numbers, or one digit for each of several qubits."""
+    levels = [part.dimension for part in counts.protocol.parts]
+    if levels and math.prod(levels) == counts.outcomes:
+        return ["".join(map(str, digits)) for digits in np.ndindex(*levels)]
+    return [str(outcome) for outcome in range(counts.outcomes)]
+
+
+def largest_residuals(fit: Fit, number: int = 5) -> list[tuple[str, ...]]:
+    """Return state, gate, outcomes, observed, expected and residual of the worst counts."""
+    protocol, outcomes = fit.counts.protocol, outcome_names(fit.counts)
+    order = np.argsort(-np.abs(fit.residuals), axis=None)[:number]
+    return [
+        (
+            protocol.state_names[at[0]],
+            protocol.gate_names[at[1]],
+            f"{outcomes[at[2]]}, {outcomes[at[3]]}",
+            f"{fit.counts.array[at]:,}",
+            f"{fit.expected[at]:,.1f}",
+            f"{fit.residuals[at]:+.1f}".replace("-", "−"),
+        )
+        for at in zip(*np.unravel_index(order, fit.residuals.shape), strict=True)
+    ]
