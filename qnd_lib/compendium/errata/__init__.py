@@ -1,0 +1,1 @@
+"""The checks behind the page of misprints and open choices, one function for each note."""
