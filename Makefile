@@ -12,7 +12,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
-INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --disable-pip-version-check)
+INSTALL := $(if $(shell command -v uv),uv pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --disable-pip-version-check)
 
 .PHONY: book setup test lab bench lint notebooks paper lock clean
 

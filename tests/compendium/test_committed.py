@@ -37,7 +37,7 @@ def test_the_stored_claims_are_those_that_the_notebook_shows(notebook):
     cells = code_cells(notebook)
     texts = [out.get("data", {}).get("text/markdown", "") for c in cells for out in c.outputs]
     tables = [text for text in texts if text.startswith(claims.claims_table([]))]
-    assert bool(rows) == any("run.claim" in cell.source for cell in cells), RENEW
+    assert bool(rows) == any("show_claims" in cell.source for cell in cells), RENEW
     assert tables[-1:] == ([claims.claims_table(rows, sampled_digits=False)] if rows else []), RENEW
 
 
