@@ -62,7 +62,7 @@ def _verdict(fit: "Fit") -> str:
         )
     if _tested(fit):
         return f"The model fits these data ({evidence})."
-    return f"There is no gross misfit ({evidence}); a proper test needs 99 replicas or more."
+    return f"The fit is untested ({evidence}): a test needs a bootstrap of 99 replicas or more."
 
 
 def _advice(fit: "Fit") -> list[str]:
@@ -105,10 +105,10 @@ def _spam(fit: "Fit") -> list[str]:
         f"{symbol} from {ranges[name][0]:.4f} to {ranges[name][1]:.4f}"
         for symbol, name in zip("FQD", fit.estimate, strict=True)
     )
-    low, high = (100 * abs(end) for end in ranges["initial_excitation"])
+    low, high = (100 * end for end in ranges["initial_excitation"])
     lines = [
-        f"In the best fit the qubit starts {100 * abs(fitted['initial_excitation']):.1f} % excited "
-        f"and {100 * abs(fitted['initial_leakage']):.1f} % leaked.",
+        f"In the best fit the qubit starts {100 * fitted['initial_excitation']:.1f} % excited "
+        f"and {100 * fitted['initial_leakage']:.1f} % leaked.",
         "The data cannot fully separate preparation from readout: they allow an initial "
         f"excitation from {low:.1f} % to {high:.1f} %, which gives {spans}."
         + (" The intervals include this range." if fit.bootstrap else ""),

@@ -29,7 +29,8 @@ def probability_interval(
 
     ``shots`` counts the runs that can show a value lower, and higher, than the estimate.
     """
-    bias, variance = replicas.mean() - estimate, replicas.var(ddof=1)
+    bias = replicas.mean() - estimate
+    variance = max(replicas.var(ddof=1), (0.5 / shots[1]) ** 2)  # Counts resolve half a shot.
     centres = sorted([estimate - bias, estimate - _BIAS_MARGIN * bias])
     low = _score_limit(centres[0], variance, shots[0], -1)
     high = _score_limit(centres[1], variance, shots[1], +1)

@@ -2,7 +2,7 @@
 
 The probabilities are bilinear in the instrument, so this problem is not convex. It is solved as a
 sequence of convex ones: linearise the probabilities, maximise under the exact positivity
-constraints, and step towards that maximum. The result is a local optimum.
+constraints, and move to that maximum. The result is a local optimum.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,8 @@ from . import convex
 from .spam import ExactSpam, FittedSpam, Frame
 
 _MAX_ROUNDS = 60
+_MAX_SETBACKS = 3
+_FIRST_DAMPING = 1e-3
 
 
 def predict(transfer: np.ndarray, frame: Frame) -> np.ndarray:
@@ -123,18 +125,28 @@ class JointModel:
         x = np.array(np.broadcast_to(x, (len(cells), x.shape[-1])))
         objective = Objective(cells, np.broadcast_to(pull, x.shape), self.stiffness)
         enough = np.maximum(tolerance, 1e-10 * cells.sum(axis=1))
-        offered, active = np.zeros(len(x)), np.arange(len(x))
+        active, best = np.arange(len(x)), x.copy()
+        offered, gained, shortfall, setbacks, damping = np.zeros((5, len(x)))
         for _ in range(_MAX_ROUNDS):
-            x[active], offered[active], gained = self._round(
-                objective.select(active), x[active], tolerance / 10
+            x[active], offered[active], gained[active] = self._round(
+                objective.select(active), x[active], tolerance / 10, damping[active]
             )
-            active = active[(offered[active] > enough[active]) & (gained > enough[active] / 10)]
+            shortfall[active] = np.maximum(shortfall - gained, 0)[active]
+            best[shortfall == 0] = x[shortfall == 0]
+            active = active[(np.maximum(offered, shortfall) > enough)[active]]
             if not active.size:
                 break
-        return x, offered.clip(0)
+            # A whole step along a curved valley loses at first, and the next one repairs that.
+            # A fit that keeps losing returns to its best point and goes on with damped steps.
+            setbacks[active] += shortfall[active] > 0
+            lost = (setbacks > _MAX_SETBACKS) & (shortfall > 0)
+            x[lost], shortfall[lost] = best[lost], 0
+            damping[active] *= np.where(gained > offered / 4, 0.3, 10)[active]
+            damping[lost] = damping[lost].clip(_FIRST_DAMPING)
+        return best, offered.clip(0)
 
     def _round(
-        self, objective: Objective, x: np.ndarray, tolerance: float
+        self, objective: Objective, x: np.ndarray, tolerance: float, damping: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Take one step; return the new x, the gain predicted and the gain made."""
         p, jacobian = self.probabilities(x), self.jacobian(x)
@@ -148,6 +160,7 @@ class JointModel:
         inside = start.copy()
         inside[:, self.instrument_size :] += 0.1 * (self.spam.start - x[:, self.instrument_size :])
         usable = ((linearised(inside) > 0) | (objective.cells == 0)).all(axis=1)
+        damping = damping[:, None] * objective.cells.sum(axis=1, keepdims=True)
         best, _ = convex.maximise(
             objective.cells[:, None],
             linearised(0 * x)[:, None],
@@ -156,15 +169,9 @@ class JointModel:
             self.cone,
             tolerance,
             start=np.where(usable[:, None], inside, start),
-            pull=objective.pull,
-            stiffness=objective.stiffness,
+            pull=objective.pull + damping * x,
+            stiffness=objective.stiffness + damping,
         )
         dx = best - x
         offered = objective.gain(x, p, dx, linearised(best))
-        for _ in range(20):
-            gained = objective.gain(x, p, dx, self.probabilities(x + dx))
-            worse = (gained <= 0) & (offered > tolerance)
-            if not worse.any():
-                break
-            dx[worse] /= 2
-        return x + dx * (gained > -tolerance)[:, None], offered, gained
+        return best, offered, objective.gain(x, p, dx, self.probabilities(best))

@@ -1,5 +1,6 @@
 """From counts to an instrument with error bars and a test of the fit."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,7 @@ def reconstruct(
     with serial_blas:
         estimator = Estimator(counts, method, spam)
         measured, resolved = _survey(counts, observable, notes)
+        _warn_if_slow(estimator, bootstrap)
         best = estimator.fit(estimator.cells[None])
         orbit = estimator.gauge_orbit(best) if spam == "fit" else None
 
@@ -131,6 +133,17 @@ def _check_bootstrap(bootstrap: Any, counts: Counts) -> int:
     if replicas == 1:
         raise InputError("bootstrap must be 0 or at least 2, got 1")
     return replicas
+
+
+def _warn_if_slow(estimator: Estimator, bootstrap: int) -> None:
+    # A joint fit builds its dense Hessian about 100 times, at some 20 billion products a second.
+    hours = bootstrap * estimator.cells.size * estimator.instrument_size**2 * 5e-9 / 3600
+    if estimator.model is not None and hours > 0.5:
+        warnings.warn(
+            f"{bootstrap} joint fits of this size take of the order of {hours:.1f} core-hours; "
+            "lower bootstrap, or use method='two-step'",
+            stacklevel=3,
+        )
 
 
 def _survey(counts: Counts, observable: Any, notes: list[str]) -> tuple[Observable, bool]:

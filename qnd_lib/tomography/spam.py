@@ -94,11 +94,11 @@ class FittedSpam:
         self.circuit_history = _history(calibration_table(counts))
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return b and A of the bounds b + θ·A ≥ 0: no probability is negative, and p, ℓ ≤ ½."""
+        """Return b and A of the bounds b + θ·A ≥ 0, which keep each probability in [0, ½]."""
         slopes = np.zeros((len(self.names), 8))
         slopes[0:2, 0:2] = slopes[2:4, 2:4] = np.array([[1, 1], [0.5, -0.5]])
         slopes[[4, 5], [4, 5]] = 1
-        slopes[[0, 2], [6, 7]] = -1
+        slopes[[0, 2, 4, 5], [6, 7, 7, 7]] = -1
         return np.r_[np.zeros(6), 0.5, 0.5], slopes
 
     def named(self, parameters: np.ndarray) -> dict[str, float]:
