@@ -16,14 +16,13 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..errors import InputError, check_choice, check_integer
+from ..errors import InputError, check_choice, check_integer, check_number
 from .style import GREY, INK, SERIES, UPSILON, WIDTH, level_names, styled
 
 # Where one step along a row index and along a column index moves on the page.
 _ROW_STEP = np.array([0.86, -0.46])
 _COLUMN_STEP = np.array([1.0, 0.38])
 _SCALES = {"sqrt": (0.5, (0.01, 0.1, 0.5, 1)), "linear": (1.0, (0.25, 0.5, 0.75, 1))}
-_SMALLEST_BAR = 5e-4
 _MOST_LABELS = 9
 _SHADES = (0.72, 0.95, 1.3)  # left face, right face, top
 
@@ -65,8 +64,8 @@ def _draw_floor(ax: Axes, rows: int, columns: int) -> None:
 def _draw_bars(ax: Axes, heights: np.ndarray, colours: Sequence[str]) -> None:
     """Draw heights[series, row, column]; the series of one element stand side by side."""
     count = len(heights)
-    pitch = 0.8 / count
-    half = min(0.24, 0.4 * pitch)
+    pitch = 0.72 / count
+    half = min(0.24, 0.42 * pitch)
     bars = []
     for series, row, column in np.argwhere(heights > 0):
         shift = (series - (count - 1) / 2) * pitch
@@ -129,17 +128,19 @@ def choi_bars(
     colours: Sequence[str] = SERIES,
     levels: Sequence[str] | None = None,
     scale: str = "sqrt",
+    smallest: float = 5e-4,
 ) -> list[Patch]:
     """Draw |Υₙ^{ijkl}| of one outcome on ordinary 2D axes, and return handles for a legend.
 
     ``instruments`` is an instrument or an array ``upsilon[n, i, j, k, l]``, or a mapping from
     names to several of one shape, whose bars then stand side by side. ``levels`` names the
     output basis. Heights follow a square-root scale, on which errors of a percent show, unless
-    ``scale="linear"``. Elements below 0.0005 get no bar.
+    ``scale="linear"``. Elements below ``smallest`` get no bar.
     """
     arrays = _magnitudes(instruments)
     outcomes, d_out, _, d_in, _ = next(iter(arrays.values())).shape
     outcome = check_integer("outcome", outcome, at_most=outcomes - 1)
+    smallest = check_number("smallest", smallest, at_least=0)
     power, _ = _SCALES[check_choice("scale", scale, _SCALES)]
     names = level_names(d_out) if levels is None else list(levels)
     if len(names) != d_out:
@@ -151,7 +152,7 @@ def choi_bars(
     tall = 3.3 * unit
     values = np.stack([array[outcome].reshape(rows, columns) for array in arrays.values()])
     _draw_floor(ax, rows, columns)
-    _draw_bars(ax, np.where(values < _SMALLEST_BAR, 0, tall * values**power), colours)
+    _draw_bars(ax, np.where(values < smallest, 0, tall * values**power), colours)
     _draw_labels(ax, names, names[:d_in], unit)
     _draw_ruler(ax, tall, scale, unit)
 

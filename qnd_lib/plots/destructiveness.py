@@ -62,7 +62,12 @@ def recipes(circle: "pd.Series", recipe: float, table: "pd.DataFrame") -> Figure
 @styled
 def decay(exact: "xr.Dataset", estimates: "xr.Dataset", summary: "xr.Dataset") -> Figure:
     """Return D against Δ/g for each decay rate, D against γ, and the bias of its estimate."""
-    figure, axes = plt.subplot_mosaic("ab;ac", figsize=(WIDTH, 5.8), height_ratios=(1.7, 1))
+    figure, axes = plt.subplot_mosaic(
+        "ab;ac",
+        figsize=(WIDTH, 6.2),
+        height_ratios=(1.7, 1),
+        gridspec_kw={"hspace": 0.08, "wspace": 0.06},
+    )
     sweep, growth, bias = axes.values()
     for index, gamma in enumerate(exact["gamma"].values[::-1]):
         colour, fitted = SERIES[index % len(SERIES)], estimates.sel(gamma=gamma)
@@ -83,7 +88,14 @@ def decay(exact: "xr.Dataset", estimates: "xr.Dataset", summary: "xr.Dataset") -
     sweep.set(xlabel=DETUNING_LABEL, ylabel="$D$")
     lowest = max(float(exact["destructiveness"].min()), 1e-4)
     sweep.set_ylim(lowest / 2.5, max(2 * float(exact["destructiveness"].max()), 0.1))
-    sweep.legend(title=r"$\gamma/g$", loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3)
+    sweep.legend(
+        title=r"$\gamma/g$",
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.12),
+        ncols=5,
+        columnspacing=0.6,
+        handletextpad=0.1,
+    )
 
     slope, intercept = summary.attrs["slope"], summary.attrs["intercept"]
     growth.plot(
@@ -99,6 +111,7 @@ def decay(exact: "xr.Dataset", estimates: "xr.Dataset", summary: "xr.Dataset") -
     bias.axhline(0, color=GREY, linewidth=0.8)
     draw_estimates(bias, summary["gamma"], summary["bias"], summary["bias_std"], "exact", BLUE, "s")
     bias.sharex(growth)
+    growth.tick_params(labelbottom=False)
     bias.set(xlabel=r"decay rate $\gamma/g$", ylabel="fitted − exact $D$")
     panel_title(sweep, "a", "The detuning does not matter")
     panel_title(growth, "b", "Decay does")

@@ -22,7 +22,7 @@ from .style import (
     panel_title,
     styled,
 )
-from .sweep import FLOOR, footnote, plain_log_axis, source
+from .sweep import FLOOR, bars_note, fitted_bars, footnote, plain_log_axis
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -82,12 +82,10 @@ def decoherence(estimates: "xr.Dataset", cause: str) -> Figure:
         upsilon = chosen["upsilon"].sel(delta=delta)
         bars = {f"${symbol}/g={rate:g}$": upsilon.sel(rate=rate) for rate in chosen["rate"].values}
         for outcome, ax in enumerate(row):
-            handles = choi_bars(ax, bars, outcome, colours=(BLUE, GREEN, YELLOW, RED))
-            label = f"$|{UPSILON}_{'ge'[outcome]}|$"
-            ax.text(0.42, 0.92, label, transform=ax.transAxes, ha="center", fontsize=13)
+            handles = fitted_bars(ax, bars, outcome, (BLUE, GREEN, YELLOW, RED), chosen)
         panel_title(row[0], letter, rf"$\Delta/g={delta:g}$")
     panels.legend(handles=handles, loc="outside lower center", ncols=len(handles), fontsize=11)
-    footnote(figure, f"Bars, on a square-root scale: {source(chosen)}.")
+    footnote(figure, bars_note(chosen))
     return figure
 
 

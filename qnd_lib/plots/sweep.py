@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from .choi import choi_bars
@@ -113,6 +114,27 @@ def draw_quantifiers(
         )
 
 
+def _shot_noise(estimates: "xr.Dataset") -> float:
+    return estimates.attrs["shots"] ** -0.5
+
+
+def fitted_bars(
+    ax: Axes, fitted: dict[str, Any], outcome: int, colours: Sequence[str], estimates: "xr.Dataset"
+) -> list[Patch]:
+    """Draw a qubit's fitted |Υₙ|, leaving out what is below the shot noise 1/√shots."""
+    label = f"$|{UPSILON}_{'ge'[outcome]}|$"
+    ax.text(0.54, 0.87, label, transform=ax.transAxes, ha="center", fontsize=13)
+    return choi_bars(ax, fitted, outcome, colours=colours, smallest=_shot_noise(estimates))
+
+
+def bars_note(estimates: "xr.Dataset") -> str:
+    """Say what :func:`fitted_bars` shows."""
+    return (
+        f"Bars: {source(estimates)};\nsquare-root scale, with elements below the shot noise "
+        f"({_shot_noise(estimates):.2g}) left out."
+    )
+
+
 def _frame_errors(ax: Axes, curves: "xr.Dataset", margins: tuple[float, float]) -> None:
     """Set the axes from the exact curves, since an estimate may be zero."""
     errors = np.array([look.error(curves[name].values) for name, look in QUANTIFIERS.items()])
@@ -171,16 +193,14 @@ def fig3(curves: "xr.Dataset", estimates: "xr.Dataset", marked: Sequence[float])
     for column, delta in enumerate(marked):
         fitted = {MODEL_NAMES[m]: estimates["upsilon"].sel(model=m, delta=delta) for m in models}
         for outcome, ax in enumerate(axes[:, column]):
-            handles = choi_bars(ax, fitted, outcome, colours=[MODEL_COLOURS[m] for m in models])
-            label = f"$|{UPSILON}_{'ge'[outcome]}|$"
-            ax.text(0.42, 0.92, label, transform=ax.transAxes, ha="center", fontsize=13)
+            colours = [MODEL_COLOURS[model] for model in models]
+            handles = fitted_bars(ax, fitted, outcome, colours, estimates)
         title = rf"point ({_NUMERALS[column]}), $\Delta/g={delta:g}$"
         panel_title(axes[0, column], "bcde"[column], title)
     bottom.legend(handles=handles, loc="outside lower center", ncols=2, fontsize=10.5)
     footnote(
         figure,
-        f"Markers: simulated tomography, {estimates.attrs['shots']:,} shots per setting, ±1σ. "
-        f"Bars, on a square-root scale: {source(estimates.sel(delta=marked))}.",
+        f"Markers: simulated tomography, ±1σ. {bars_note(estimates.sel(delta=marked))}",
     )
     return figure
 

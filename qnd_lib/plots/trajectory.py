@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from .style import (
     BLUE,
@@ -130,7 +130,7 @@ def signals(histograms: "dict[str, xr.Dataset]") -> Figure:
         peak = float(data["density"].max())
         ax.set(xlabel=r"integrated signal $J\sqrt{g}$", ylim=(peak / 3000, peak * 4))
         ax.legend(loc="upper center", ncols=2, columnspacing=4)
-        panel_title(ax, letter, f"{MODEL_NAMES[model]} model")
+        panel_title(ax, letter, f"Model: {MODEL_NAMES[model]}")
     axes[0].set_ylabel("probability density")
     footnote(figure, f"Lines: exact law. Histograms: {shots:,} trajectories per input.")
     return figure
@@ -151,12 +151,21 @@ def convergence(steps: "xr.Dataset", cutoffs: "xr.Dataset") -> Figure:
         "o",
         label="trajectories",
     )
-    left.axvline(float(steps["dt"].sel(factor=1)), color=GREY, linestyle=":", label="default step")
+    marks = {
+        "default": float(steps["dt"].sel(factor=1)),
+        r"$\Delta\,dt\approx2\pi$": steps.attrs["resonant"],
+    }
+    for text, step in marks.items():
+        if step <= 1.1 * steps["dt"].max():
+            left.axvline(step, color=GREY, linestyle=":", linewidth=1)
+            place = {"transform": left.get_xaxis_transform(), "ha": "right", "va": "center"}
+            left.text(0.96 * step, 0.5, text, rotation=90, color=GREY, **place)
     left.set(xscale="log", xlabel=r"time step $g\,dt$", ylabel="$1-F$")
-    left.set_xticks(steps["dt"].values, [f"{dt:.2g}" for dt in steps["dt"].values])
+    left.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    left.xaxis.set_major_formatter("{x:g}")
     left.minorticks_off()
-    left.margins(0.1, 0.5)
-    left.legend(loc="upper center", ncols=3, columnspacing=0.8, handletextpad=0.4, **_OPAQUE)
+    left.margins(0.1, 0.1)
+    left.legend(loc="best", **_OPAQUE)
     for name, look in QUANTIFIERS.items():
         errors = cutoffs[f"{name}_error"].clip(_SMALLEST_ERROR)
         right.plot(cutoffs["fock"], errors, color=look.colour, marker=look.marker, label=look.label)

@@ -21,6 +21,7 @@ from .statements import ROUNDING, Statements
 
 STATES = ("g", "e")
 _BINS = 50
+_COARSEST = 8  # default steps; the trajectory engine may refuse longer ones
 
 
 def single_readouts(
@@ -128,10 +129,15 @@ def histograms_agree(histogram: xr.Dataset) -> bool:
 def step_convergence(
     readout: qnd.Readout, coarsening: Sequence[float], shots: int, seed: int
 ) -> xr.Dataset:
-    """Return 1 − F from trajectories, with steps that are these multiples of the default one."""
+    """Return 1 − F from trajectories, with steps that are these multiples of the default one.
+
+    One more step, ``resonant``, is a whole period of the qubit-cavity beat, if it is in range.
+    """
     shots = check_integer("histogram_shots", shots, at_least=1, at_most=10**7)
     default = cached(single_readouts, readout=readout, shots=shots, seed=seed)
-    factors = [f for f in sweeps.numbers("coarsening", coarsening, above=0, at_most=8) if f != 1]
+    multiples = sweeps.numbers("coarsening", coarsening, above=0, at_most=_COARSEST)
+    resonant = 2 * np.pi / np.hypot(readout.delta, 2) / default["dt"]
+    factors = sorted({*multiples, *([resonant] if resonant <= _COARSEST else [])} - {1})
     inputs = [
         {"readout": readout, "shots": shots, "seed": seed, "dt": factor * default["dt"]}
         for factor in factors
@@ -143,7 +149,7 @@ def step_convergence(
     return xr.Dataset(
         _error_rates(points, "factor", shots),
         coords={"factor": [1.0, *factors], "dt": ("factor", [point["dt"] for point in points])},
-        attrs={"shots": shots, "exact": 1 - truth.fidelity},
+        attrs={"shots": shots, "exact": 1 - truth.fidelity, "resonant": resonant * default["dt"]},
     ).sortby("factor")
 
 

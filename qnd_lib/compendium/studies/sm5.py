@@ -110,10 +110,17 @@ def record_claims(run: Run, curves: xr.Dataset, weights: xr.Dataset) -> None:
         lambda: (np.all(moves > 0), "F by {:+.1f}, Q by {:+.1f}".format(*moves)),
     )
     gain = curves.diff("discriminator")
+    at_best = found["value"].diff("discriminator").values[0]
+    says.holds(
+        "Optimizing improves the best $F$ and $Q$.",
+        lambda: (np.all(at_best > 0), "F by {:+.4f}, Q by {:+.4f}".format(*at_best)),
+    )
     least = [float(gain[name].min()) for name in _SYMBOLS]
     says.holds(
-        "Optimizing improves $F$ and $Q$.",
-        lambda: (min(least) > 0, "F by at least {:.4f}, Q by at least {:.4f}".format(*least)),
+        "It improves them at every detuning.",
+        lambda: (min(least) > 0, "least gain: {:+.4f} in F, {:+.4f} in Q".format(*least)),
+        note="The SM speaks of an overall improvement. The loss is at the smallest detunings, "
+        "and within its shot noise.",
     )
     moved = float(abs(gain["destructiveness"]).max())
     says.holds("It leaves $D$ as it was.", lambda: (moved < ROUNDING, f"D moves by {moved:.5f}"))
