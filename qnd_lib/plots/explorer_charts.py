@@ -44,7 +44,8 @@ class _Axis:
         return np.interp(value, (self.low, self.high), (self.start, self.end))
 
     def ticks(self, most: int) -> dict[float, str]:
-        values = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
+        locator = MaxNLocator(most, steps=[1, 2, 5, 10])
+        values = map(float, locator.tick_values(self.low, self.high))
         return {self(v): number(round(v, 12)) for v in values if self.low <= v <= self.high}
 
 

@@ -28,14 +28,18 @@ _MENUS = {
     "discriminator": ["sign", "optimized", "calibrated"],
     "basis": ["bare", "dressed"],
 }
-_LABEL = {"description_width": "84px"}
+_LABEL = {"description_width": "92px"}
+# "Run All" leaves the notebook at its last cell, with the explorer out of sight.
+_SCROLL_HERE = (
+    "<style onload=\"setTimeout(() => this.closest('.qx')?.scrollIntoView(), 300)\"></style>"
+)
 
 
 class Dial(widgets.HBox):
     """A slider over set stops beside a box for any number. A typed number becomes a stop too."""
 
     def __init__(self, label: str, stops: Sequence[float], value: float) -> None:
-        self.box = widgets.FloatText(value, tooltip=label, layout={"flex": "0 0 78px"})
+        self.box = widgets.FloatText(value, tooltip=label, layout={"flex": "none", "width": "84px"})
         self.slider = widgets.IntSlider(
             description=label, readout=False, style=_LABEL, layout={"flex": "1 1 0"}
         )
@@ -95,11 +99,11 @@ class Panel(widgets.VBox):
         self.status, self.view, self.note = widgets.HTML(), widgets.HTML(), widgets.HTML()
         detuning, anharmonicity = rows.pop("delta"), rows.pop("anharmonicity")
         side = widgets.VBox(
-            [*rows.values(), anharmonicity, self.note], layout={"flex": "1 1 290px"}
+            [*rows.values(), anharmonicity, self.note], layout={"flex": "1 1 330px"}
         )
         main = widgets.VBox([self.status, self.view], layout={"flex": "9 1 540px"})
         body = widgets.Box([side, main], layout={"flex_flow": "row wrap", "grid_gap": "0 16px"})
-        sheet = widgets.HTML(style_sheet(), layout={"display": "none"})
+        sheet = widgets.HTML(style_sheet() + _SCROLL_HERE, layout={"display": "none"})
         super().__init__([sheet, detuning, body], layout={"max_width": "1120px"})
         self.add_class("qx").add_class("qx-live")
 

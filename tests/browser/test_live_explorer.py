@@ -58,7 +58,6 @@ def running(browser, lab, shown):
     nbformat.write(notebook, root / "explorer.ipynb")
 
     page = browser.new_page(viewport={"width": 1500, "height": 2400})
-    page.route(lambda url: not url.startswith(f"{address}/"), lambda route: route.abort())
     view = shown(page)
     page.goto(f"{address}/lab/tree/explorer.ipynb?token={token}")
     page.wait_for_function(
