@@ -71,7 +71,10 @@ def _one(name: str, fit: Fit) -> str:
         lines.append("These data are simulated.")
     if "discriminator" in provenance:
         lines.append(discriminator_text(Discriminator.from_dict(provenance["discriminator"])))
-    lines += ["", *(textwrap.fill(line, 100) for line in fit.summary().splitlines())]
+    lines += [
+        "",
+        *(textwrap.fill(line, 100, break_on_hyphens=False) for line in fit.summary().splitlines()),
+    ]
     return "\n".join(lines)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError, shown
 from ..tomography.counts import MAX_COUNT
 
-_INVISIBLE = dict.fromkeys(map(ord, "\x00\x1a\u200b\u200e\u200f\ufeff"))
+_INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x200B, 0x200E, 0x200F, 0xFEFF])
 _DASHES = dict.fromkeys(map(ord, "−–‐"), "-")
 
 

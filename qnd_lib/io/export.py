@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -57,7 +56,7 @@ def _as_text(cell: Any) -> Any:
     """Keep a label from being run as a formula, or read back as a comment."""
     if not isinstance(cell, str):
         return cell
-    text = plain(re.sub(r"[\x00-\x1f]", " ", cell))
+    text = plain(cell)
     return "'" + text if text.startswith(("=", "+", "-", "@", "#", "//")) else text
 
 

@@ -21,6 +21,7 @@ from .source import Source, located
 from .tables import detector_name, provenance_of
 from .tally import Entry, Tally
 
+MAX_TABLE_SHOTS = 4_000_000
 PAIR_COLUMNS = ("first_i", "first_q", "second_i", "second_q")
 _LEVELS = ("g", "e", "f")
 
@@ -53,8 +54,12 @@ def _grouped(
         raise InputError(f"{sheet.source}: IQ shots have one row each, and no column count")
     labels = [*labels, *(["detector"] if "detector" in sheet.columns else [])]
     pick = operator.itemgetter(*sheet.require(*labels, *numbers))
-    rows, cells, groups = [], [], {}  # type: ignore[var-annotated]
+    rows: list[int] = []
+    cells: list[Any] = []
+    groups: dict[tuple[Any, ...], list[int]] = {}
     for index, (row, line) in enumerate(sheet.rows()):
+        if index == MAX_TABLE_SHOTS:
+            raise InputError(f"{sheet.source} has over {MAX_TABLE_SHOTS:,} rows; save it as npz")
         picked = pick(line)
         rows.append(row)
         cells += picked[len(labels) :]

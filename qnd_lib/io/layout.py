@@ -225,6 +225,10 @@ class Layout:
             _add_setting(tally, circuit, setting, first + second)
         for circuit, gates, bits in calibration:
             _add_calibration(tally, circuit, gates, bits)
+        used = [entry.first + entry.second for entry in tally.entries if entry.times]
+        for bit, values in zip(first + second, zip(*used, strict=True), strict=False):
+            if not any(values):  # hexadecimal keys do not show how many bits there are
+                tally.warn(f"bit {bit} is 0 in every shot; is it the right one?")
         if max(Counter(setting for _, setting in settings).values()) > 1:
             tally.warn("several circuits have the same setting, and their counts were added")
         return tally

@@ -46,7 +46,7 @@ def _attach_calibration(tallies: Mapping[str, Tally], sheets: list[Sheet]) -> No
 
 
 def _is_calibration(sheet: Sheet) -> bool:
-    return "gates" in sheet.columns and not any(name[:5] == "state" for name in sheet.columns)
+    return "outcome" in sheet.columns and not any(name[:5] == "state" for name in sheet.columns)
 
 
 def _from_tables(sheets: list[Sheet]) -> dict[str, Tally]:

@@ -15,21 +15,21 @@ from .source import Source, malformed
 
 MAX_TITLE_ROWS = 200
 MAX_COLUMNS = 1000
+MAX_WORKSHEET_ROWS = 2**20
 
 Row = tuple[int, Sequence[Any]]
 """The number of a row, as an editor shows it, and its cells."""
 
-_DELIMITERS = ",;\t| "
+_DELIMITERS = ",;\t|"
 _SYNONYMS = {
-    "state": "state prep preparation prepared prepared_state input_state initial_state",
-    "gate": "gate",
+    "state": "state states prep preparation prepared prepared_state input_state initial_state",
+    "gate": "gate gates",
     "first": "first first_outcome first_measurement m1",
     "second": "second second_outcome second_measurement m2",
     "count": "count counts",
     "entangler": "entangler",
     "detector": "detector qubit",
     "run": "run",
-    "gates": "gates sequence",
     "outcome": "outcome",
     "first_i": "first_i i1 i_1 i_first",
     "first_q": "first_q q1 q_1 q_first",
@@ -198,32 +198,31 @@ def _text_rows(source: str, lines: Iterable[str], delimiter: str) -> Iterator[Ro
         raise InputError(f"{source}, row {row}: {error}; is a quote left open?") from None
 
 
-def _text_sheet(source: Source) -> Sheet | None:
-    text = source.text()
-    head = text[: 2**18].split("\n")[:MAX_TITLE_ROWS]
-    # A title may name the columns too, so the separator is taken from the last header-like line.
-    for line in reversed(head):
-        for delimiter in _DELIMITERS:
-            if _is_header(line.replace('"', "").split(delimiter)) and (
-                delimiter != " " or not any(other in line for other in _DELIMITERS[:-1])
-            ):
-                rows = _text_rows(source.name, io.StringIO(text), delimiter)
-                sheet = _find_table(source.name, "", rows, delimiter)
-                if sheet and not (line.startswith("#") and _has_plain_header(head)):
-                    return sheet
+def _delimiter(lines: Sequence[str]) -> str | None:
+    """Return the separator of the header. A comment or a title may name the columns as well."""
+    for line in sorted(lines[::-1], key=lambda line: line.startswith("#")):
+        present = [mark for mark in _DELIMITERS if mark in line] or [" "]
+        for mark in present:
+            if _is_header(line.replace('"', "").split(mark)):
+                return mark
     return None
 
 
-def _has_plain_header(lines: Sequence[str]) -> bool:
-    return any(
-        _is_header(re.split(r'[,;\t| "]', line)) for line in lines if not line.startswith("#")
-    )
+def _text_sheet(source: Source) -> Sheet | None:
+    head = [line[:100_000] for line in itertools.islice(source.lines(), MAX_TITLE_ROWS)]
+    if (delimiter := _delimiter(head)) is None:
+        return None
+    rows = _text_rows(source.name, source.lines(), delimiter)
+    return _find_table(source.name, "", rows, delimiter)
 
 
 def _worksheet_rows(source: str, worksheet: Any) -> Iterator[Row]:
     worksheet.reset_dimensions()  # some programs record a wrong size, which would hide rows
     with malformed(source, "xlsx"):
-        yield from enumerate(worksheet.iter_rows(values_only=True), start=1)
+        for row, cells in enumerate(worksheet.iter_rows(values_only=True), start=1):
+            if row > MAX_WORKSHEET_ROWS:
+                raise InputError(f"{source} has more than {MAX_WORKSHEET_ROWS:,} rows")
+            yield row, cells
 
 
 def _workbook_sheets(source: Source) -> Iterator[Sheet | None]:

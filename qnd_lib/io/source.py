@@ -111,12 +111,16 @@ class Source:
                 return encoding
         return "utf-8-sig"
 
-    def text(self) -> str:
-        """Return the decoded text, with every line end turned into a newline."""
+    def lines(self) -> Iterator[str]:
+        """Yield the decoded lines, with every kind of line end turned into a newline."""
         encoding = self._encoding()
+        errors = "qnd-legacy" if encoding == "utf-8-sig" else "strict"
         with malformed(self.name, f"{encoding.upper()} text"):
-            text = self.data.decode(encoding, "qnd-legacy" if "8" in encoding else "strict")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+            yield from io.TextIOWrapper(io.BytesIO(self.data), encoding, errors)
+
+    def text(self) -> str:
+        """Return the whole decoded text."""
+        return "".join(self.lines())
 
     def json(self) -> Any:
         """Return the JSON value in the file. A key given twice is refused."""

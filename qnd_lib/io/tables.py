@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, shown
 from .cells import number, plain, whole_numbers
 from .labels import Vocabulary, outcome_number
 from .sheets import Sheet
@@ -17,7 +17,7 @@ MAX_ROWS = 1_000_000
 """The most rows with a count, and the most different rows of single shots."""
 
 # An ignored column with one of these words probably holds the counts under another name.
-_COUNT_WORDS = re.compile(r"count|shots|freq|prob|occur|weight|events|hits|^n$|^num$|^total$")
+_COUNT_WORDS = re.compile(r"count|shots|probab|occur|^(frequency|weight|events|hits|n|num)$")
 
 
 def _qubit_columns(sheet: Sheet) -> dict[str, list[str]]:
@@ -75,16 +75,24 @@ def _shot_rows(sheet: Sheet, names: Sequence[str]) -> list[tuple[int, Sequence[A
         found.setdefault(pick(cells), [row, 0])[1] += 1
         if len(found) > MAX_ROWS:
             raise _too_many_rows(sheet)
-    repeats = [count for _, count in found.values()]
-    # Counts under an unknown heading must not pass for single shots.
-    suspect = any(_COUNT_WORDS.search(name.casefold()) for name in sheet.ignored)
-    if suspect or max(repeats) < 10 or len(set(repeats)) == 1:
-        header = ", ".join(sheet.header)[:100]
+    _check_single_shots(sheet, [count for _, count in found.values()])
+    return [(row, cells, count) for cells, (row, count) in found.items()]
+
+
+def _check_single_shots(sheet: Sheet, repeats: list[int]) -> None:
+    """Keep counts under an unknown heading from passing for single shots."""
+    for name in sheet.ignored:
+        if _COUNT_WORDS.search(name.casefold()):
+            raise InputError(
+                f"{sheet.source} has no column 'count'; rename {shown(name)} to count if it holds "
+                "whole counts, or remove it if each row is one shot"
+            )
+    spare_column = len(sheet.header) > len(sheet.columns)
+    if max(repeats) == 1 or (spare_column and (max(repeats) < 10 or len(set(repeats)) == 1)):
         raise InputError(
             f"{sheet.source} has no column 'count', and does not look like one row for each shot; "
-            f"its header is {header!r}"
+            f"its header is {shown(', '.join(sheet.header), 100)}"
         )
-    return [(row, cells, count) for cells, (row, count) in found.items()]
 
 
 def _is_rounded(cell: Any) -> bool:
@@ -111,6 +119,7 @@ def read_count_table(sheet: Sheet) -> dict[str, Tally]:
     provenance = provenance_of(sheet, "count table" if counted else "table of single shots")
     tallies: dict[str, Tally] = {}
     rounded = False
+    single_shots = not counted or all(count == 1 for *_, count in rows)
     for row, picked, count in rows:
         cells, place = dict(zip([*names, "count"], picked, strict=False)), sheet.place(row)
         with located(place):
@@ -121,7 +130,7 @@ def read_count_table(sheet: Sheet) -> dict[str, Tally]:
             )
         state, gate = (tuple(cells[name] for name in groups[base]) for base in ("state", "gate"))
         entangler = plain(cells.get("entangler")).casefold().replace("none", "")
-        run = plain(cells.get("run")) if counted else None
+        run = None if single_shots else plain(cells.get("run"))
         if detector not in tallies:
             tallies[detector] = Tally(sheet.source, provenance)
         tally = tallies[detector]
@@ -139,7 +148,7 @@ def gate_sequence(text: Any) -> tuple[str, ...]:
 
 def read_calibration_table(sheet: Sheet) -> dict[str, dict[tuple[str, ...], Counter[int]]]:
     """Return the counts of each detector's calibration circuits; repeated circuits add up."""
-    names = ["gates", "outcome", *(["detector"] if "detector" in sheet.columns else [])]
+    names = ["gate", "outcome", *(["detector"] if "detector" in sheet.columns else [])]
     found: dict[str, dict[tuple[str, ...], Counter[int]]] = {}
     for row, (gates, outcome, *detector), count in _counted_rows(sheet, names):
         with located(sheet.place(row)):

@@ -80,7 +80,7 @@ def draw_worst_residuals(ax: Axes, fit: Fit) -> None:
 
 @styled
 def draw_residual_histogram(ax: Axes, fit: Fit) -> None:
-    """Draw the distribution of the residuals beside the one that shot noise alone would give."""
+    """Draw the distribution of the residuals beside the unit normal of pure shot noise."""
     enough = np.maximum(fit.expected, fit.counts.array) >= _LEAST_EXPECTED
     residuals = fit.residuals[enough if enough.any() else fit.expected > 0]
     limit = max(4.0, math.ceil(np.abs(residuals).max()))
@@ -88,9 +88,10 @@ def draw_residual_histogram(ax: Axes, fit: Fit) -> None:
     ax.hist(residuals, edges.tolist(), color=BLUE, alpha=0.75, label="this fit")
     grid = np.linspace(-limit, limit, 401)
     normal = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
-    ax.plot(grid, normal * residuals.size * (edges[1] - edges[0]), color=INK, label="shot noise")
-    ax.set(xlabel="observed − expected, in σ", ylabel="number of counts", title="All residuals")
+    ax.plot(grid, normal * residuals.size * (edges[1] - edges[0]), color=INK, label="unit normal")
+    ax.set(xlabel="observed − expected, in σ", ylabel="entries of the table", title="All residuals")
     ax.margins(y=0.2)
+    ax.locator_params("y", integer=True)
     ax.legend(loc="upper right")
 
 
@@ -106,7 +107,8 @@ def residual_figure(fit: Fit) -> Figure:
 
     Where the model describes the data, nearly all lie within ±3.
     """
-    figure, (left, right) = plt.subplots(1, 2, figsize=(WIDTH, residual_height(fit)))
+    size = (WIDTH, residual_height(fit))
+    figure, (left, right) = plt.subplots(1, 2, figsize=size, gridspec_kw={"wspace": 0.1})
     draw_worst_residuals(left, fit)
     draw_residual_histogram(right, fit)
     return figure

@@ -35,6 +35,7 @@ def draw_clouds(ax: Axes, discriminator: Discriminator) -> None:
         look = {"color": colours[level], "marker": MARKERS[level]}
         ax.scatter(*cloud.T, s=6, alpha=0.45, linewidths=0, label=label, **look)  # type: ignore
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel="I (units of the file)", ylabel="Q")
+    ax.locator_params(nbins=5)
     ax.figure.legend(
         title="prepared level: assigned correctly",
         loc="outside lower center",

@@ -90,6 +90,7 @@ def _section(name: str, fit: Fit) -> dict[str, Any]:
         "simulated": provenance.get("simulated", False),
         "remarks": provenance.get("remarks", []),
         "quantifiers": text.quantifier_lines(fit),
+        "spam": text.spam_lines(fit),
         "budget": text.budget_sentence(fit),
         "losses": text.loss_lines(fit),
         "coherent": text.coherent_lines(fit),

@@ -1,6 +1,8 @@
 """A fit in words and table rows, shared by the report and the notebook."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,17 +43,35 @@ class Line(NamedTuple):
     meaning: str
 
 
-def quantifier_lines(fit: Fit) -> list[Line]:
-    """Return F, Q, D and the cross-talk, with their 95 % intervals."""
+def quantifier_lines(fit: Fit, sampled: Callable[[float, str], str] = format) -> list[Line]:
+    """Return F, Q, D and the cross-talk, with their 95 % intervals as ``sampled`` writes them."""
+    narrowest = min((high - low for low, high in fit.interval.values()), default=1)
+    spec = f".{max(4, -math.floor(math.log10(max(narrowest, 1e-8))))}f"
     lines = []
     for key, value in fit.estimate.items():
         name, meaning = _QUANTIFIERS[key]
-        bounds = fit.interval.get(key)
-        width = bounds[1] - bounds[0] if bounds else 1
-        digits = min(8, max(4, 1 - math.floor(math.log10(max(width, 1e-12)))))
-        spread = f"{bounds[0]:.{digits}f} to {bounds[1]:.{digits}f}" if bounds else ""
-        lines.append(Line(name, f"{value:.{digits}f}", spread, meaning))
+        spread = " to ".join(sampled(bound, spec) for bound in fit.interval.get(key, ()))
+        lines.append(Line(name, format(value, spec), spread, meaning))
     return lines
+
+
+def spam_lines(fit: Fit) -> list[tuple[str, str]]:
+    """Return the fitted errors of preparation and gates, with one row for each pulse."""
+    lines, angles = [], defaultdict(list)
+    for name, value in fit.spam_parameters.items():
+        pulse, is_angle, _ = name.partition("_error_")
+        if is_angle:
+            angles[pulse].append(f"{math.degrees(value):+.1f}°")
+        else:
+            lines.append((name.replace("_", " ").capitalize(), f"{100 * value:.2f} %"))
+    lines += [(f"Error of {pulse} about x, y, z", ", ".join(xyz)) for pulse, xyz in angles.items()]
+    return [(name, value.replace("-", "−")) for name, value in lines]
+
+
+def markdown_table(header: Sequence[str], lines: Sequence[Line]) -> str:
+    """Return lines as a table for a notebook. They hold no text that came from a file."""
+    rows = [header, (":--", "--:", "--:", ":--"), *lines]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def loss_shares(fit: Fit) -> dict[str, float]:

@@ -128,6 +128,13 @@ def test_other_circuits_need_a_layout(pattern, name, clean):
         qnd.read_counts(tables, layout=layout | {"first": 0, "second": 2})
 
 
+def test_bit_beyond_hexadecimal_keys_is_pointed_out(clean):
+    tables = dictionaries(clean, "t_{}_{}".format, KEYS["hexadecimal"])
+    layout = LISTS | {"circuits": "t_{state}_{gate}", "first": 0, "second": 2}
+    with pytest.warns(UserWarning, match="bit 2 is 0 in every shot"):
+        qnd.read_counts(tables, layout=layout)
+
+
 def test_unnamed_circuits_are_numbered(clean):
     tables = list(dictionaries(clean).values())
     layout = LISTS | {"circuits": "{index}", "first": 0, "second": 1}

@@ -161,6 +161,8 @@ def test_one_row_per_shot_with_unequal_shots(rows, clean, write):
     np.random.default_rng(1).shuffle(shots)
     table = [["shot", *rows[0][:4]], *([str(i), *shot] for i, shot in enumerate(shots))]
     assert qnd.read_counts(write(table)).array.tolist() == (clean.array // 20).tolist()
+    ones = [rows[0], *([*shot, "1"] for shot in shots)]
+    assert qnd.read_counts(write(ones)).array.tolist() == (clean.array // 20).tolist()
 
 
 def test_runs_add_up_and_qubits_stay_apart(rows, clean, write):

@@ -1,0 +1,196 @@
+"""`qnd fit`, from files to results."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import qnd_lib as qnd
+from qnd_lib.cli import main
+from qnd_lib.io.sample import SAMPLE
+
+MANUAL = Path(__file__).parents[2] / "book" / "manual"
+NAMES = ("fidelity", "qndness", "destructiveness")
+
+
+def fit(*arguments):
+    return CliRunner().invoke(main, ["fit", *map(str, arguments)], catch_exceptions=False)
+
+
+def fit_json(*arguments):
+    result = fit(*arguments, "--json")
+    assert result.exit_code == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def quantifiers(result):
+    return [result[name] if isinstance(result, dict) else getattr(result, name) for name in NAMES]
+
+
+def exact_table(path, instrument, protocol):
+    array = np.round(1e8 * protocol.probabilities(instrument))
+    qnd.write_counts(qnd.Counts(array, protocol), path)
+    return path
+
+
+def noisy(projectors, error=0.03):
+    """A projective measurement that reports the next outcome with probability ``error``."""
+    return [
+        [(1 - error) ** 0.5 * projector, error**0.5 * projectors[n - 1]]
+        for n, projector in enumerate(projectors)
+    ]
+
+
+def test_json_is_alone_on_stdout_and_the_seed_fixes_it(tmp_path):
+    table = tmp_path / "cut.csv"
+    table.write_text(SAMPLE.read_text().rsplit("minus_i", 1)[0])
+    result = fit(table, "--json", "--bootstrap", 20, "--save", tmp_path / "fit.json")
+    assert "Warning: cut.csv: most settings have 8,192 shots" in result.stderr
+    printed = json.loads(result.stdout)
+    assert printed == fit_json(table, "--bootstrap", 20) == fit_json(tmp_path / "fit.json")
+    assert printed["std"] != fit_json(table, "--bootstrap", 20, "--seed", 2)["std"]
+    assert fit_json(tmp_path / "fit.json", "--method", "joint", "--bootstrap", 0)["std"] == {}
+
+
+def test_qutrit(tmp_path):
+    truth = qnd.Instrument.from_kraus(noisy([np.diag(row) for row in np.eye(3)]))
+    table = exact_table(tmp_path / "a.csv", truth, qnd.Protocol.qudit(3))
+    assert quantifiers(fit_json(table, "--bootstrap", 0)) == pytest.approx(
+        [0.97, 0.97, 0], abs=1e-3
+    )
+
+
+def test_parity_check(tmp_path):
+    truth = qnd.Instrument.from_kraus(
+        noisy([np.diag([1, 0, 0, 1]), np.diag([0, 1, 1, 0])]), observable=[0, 1, 1, 0]
+    )
+    table = exact_table(tmp_path / "a.csv", truth, qnd.Protocol.parity())
+    result = fit_json(table, "--observable", "parity", "--bootstrap", 0)
+    assert quantifiers(result) == pytest.approx([0.97, 0.97, 0], abs=1e-3)
+
+
+def test_calibrated_states_remove_their_error_from_the_detector(tmp_path):
+    states = {"g": np.diag([0.95, 0.05]), "e": np.diag([0.05, 0.95])}
+    table = exact_table(
+        tmp_path / "a.csv", qnd.Instrument.ideal(), qnd.Protocol.paper().replace(states)
+    )
+    definitions = {"states": {name: {"density": rho.tolist()} for name, rho in states.items()}}
+    (tmp_path / "gst.json").write_text(json.dumps(definitions))
+    assert fit_json(table, "--bootstrap", 0)["fidelity"] == pytest.approx(0.95, abs=1e-3)
+    result = fit_json(table, "--bootstrap", 0, "--protocol", tmp_path / "gst.json")
+    assert result["fidelity"] == pytest.approx(1, abs=1e-3)
+
+
+def test_calibration_table_reaches_the_fit(tmp_path):
+    (table := tmp_path / "c.csv").write_text("Gates;Outcome;Count\nX X;0;992\nX X;1;8\nI;g;99\n")
+    saved = tmp_path / "fit.json"
+    fit_json(SAMPLE, "--spam", "fit", "--calibration", table, "--bootstrap", 0, "--save", saved)
+    result = qnd.load(saved)
+    assert (result.method, result.spam) == ("joint", "fit")
+    circuits = {gates: counts.tolist() for gates, counts in result.counts.calibration.items()}
+    assert circuits == {("x", "x"): [992, 8], ("id",): [99, 0]}
+
+
+def test_iq_shots_give_the_fidelity_of_their_overlap(tmp_path):
+    rng = np.random.default_rng(1)
+    counts = qnd.sample_counts(qnd.Instrument.ideal(), shots=4000, seed=1)
+    pairs = np.array(list(np.ndindex(2, 2)))
+    levels = np.array([[pairs.repeat(c.ravel(), axis=0) for c in row] for row in counts.array])
+
+    def points(levels):  # 4σ apart, so that Φ(−2) = 2.275 % are misread
+        return 4j * levels + rng.normal(size=(*levels.shape, 2)) @ [1, 1j]
+
+    names = {"states": counts.protocol.state_names, "gates": counts.protocol.gate_names}
+    np.savez(tmp_path / "shots.npz", shots=points(levels), **names)
+    np.save(calibration := tmp_path / "calibration.npy", points(np.indices((2, 5000))[0]))
+    result = fit_json(tmp_path / "shots.npz", "--iq-calibration", calibration, "--bootstrap", 50)
+    assert result["fidelity"] == pytest.approx(0.97725, abs=4 * result["std"]["fidelity"])
+    assert fit_json(calibration) == {"discriminator": result["discriminator"]}
+
+
+@pytest.mark.parametrize("flag", ["--report", "--save", "--export"])
+def test_no_output_replaces_data(flag, tmp_path):
+    table, other = (Path(shutil.copy(SAMPLE, tmp_path / name)) for name in ("a.csv", "b.csv"))
+    for target in (table, other):
+        assert fit(table, flag, target).exit_code == 2
+        assert target.read_bytes() == SAMPLE.read_bytes()
+
+
+def test_an_earlier_report_is_renewed(tmp_path):
+    for method in ("two-step", "joint"):
+        fit(SAMPLE, "--bootstrap", 0, "--method", method, "--report", tmp_path / "r.html")
+        assert f"{method} maximum likelihood" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("message", "arguments"),
+    [
+        ("cannot read nothing.csv", ["nothing.csv"]),
+        ("bootstrap must be at least 0", [SAMPLE, "--bootstrap", -1]),
+        ("observable must be parity or", [SAMPLE, "--observable", "zz"]),
+        ("needs method='joint'", [SAMPLE, "--spam", "fit", "--method", "two-step"]),
+        ("one detector", [SAMPLE, "--detector", "3"]),
+        ("layout does not apply", [SAMPLE, "--layout", MANUAL / "ibm_perth_qubits.toml"]),
+    ],
+)
+def test_refusal_is_one_line(message, arguments):
+    result = fit(*arguments, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert result.stderr.count("\n") == 1
+
+
+@pytest.fixture
+def hardware():
+    if not Path(os.environ.get("QND_DATA", ""), "ibm_perth").is_dir():
+        pytest.skip("set QND_DATA to the folder of the public hardware data")
+    return Path(os.environ["QND_DATA"])
+
+
+# The expected values below are the same two-step fits, solved with CVXPY.
+
+
+def test_hardware_qubit_matches_and_is_called_a_poor_fit(hardware):
+    table = hardware / "ibm_perth/one_qubit.csv"
+    result = fit_json(table, "--bootstrap", 100)
+    assert quantifiers(result) == pytest.approx([0.96402, 0.94347, 0.05215], abs=2e-4)
+    assert result["poor_fit"]
+    assert "fits these data poorly" in fit(table, "--bootstrap", 0).stdout
+
+
+def test_hardware_job_gives_the_counts_of_its_table(hardware):
+    table = qnd.read_counts(hardware / "ibm_perth/one_qubit.csv")
+    layout = {"circuits": "circuit_mpt_1_1_{state}_{gate}", "first": 0, "second": 1}
+    layout |= {"states": table.protocol.state_names, "gates": table.protocol.gate_names}
+    job = qnd.read_counts(hardware / "ibm_perth/one_qubit_job.json", layout=layout)
+    assert job.array.tolist() == table.array.tolist()
+
+
+def test_hardware_job_fits_seven_qubits_in_one_call(hardware):
+    expected = [
+        [0.96482, 0.94431, 0.05179],
+        [0.96469, 0.96465, 0.02583],
+        [0.97808, 0.97766, 0.02256],
+        [0.97999, 0.97990, 0.01989],
+        [0.97856, 0.97100, 0.01879],
+        [0.97932, 0.97915, 0.02022],
+        [0.98998, 0.98262, 0.01944],
+    ]
+    job, layout = hardware / "ibm_perth/device_job.json", MANUAL / "ibm_perth_qubits.toml"
+    found = fit_json(job, "--layout", layout, "--bootstrap", 0)["detectors"]
+    assert list(found) == [f"qubit {qubit}" for qubit in range(7)]
+    assert np.abs(np.array(list(map(quantifiers, found.values()))) - expected).max() < 2e-4
+
+
+def test_hardware_pair_from_the_job_equals_its_table(hardware, tmp_path):
+    job, layout = hardware / "ibm_perth/device_job.json", MANUAL / "ibm_perth_pairs.toml"
+    options = ["--detector", "pair 1-3", "--bootstrap", 0, "--export", tmp_path / "pair.csv"]
+    result = fit_json(job, "--layout", layout, *options)
+    assert quantifiers(result) == pytest.approx([0.95019, 0.95007, 0.04166], abs=5e-4)
+    assert result["crosstalk"] > 0
+    tables = (tmp_path / "pair.csv", hardware / "ibm_perth/pair_1_3.csv")
+    assert np.array_equal(*(qnd.read_counts(table).array for table in tables))
