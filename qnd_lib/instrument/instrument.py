@@ -214,6 +214,7 @@ class Instrument:
         check_integer(
             "the product's dimension", self.dimension * other.dimension, at_most=MAX_DIMENSION // 2
         )
+        check_integer("the product's outcomes", self.outcomes * other.outcomes, at_most=256)
         left, right = (
             np.tensordot(np.arange(len(o.ranks)), o.projectors, 1)
             for o in (self._observable, other._observable)

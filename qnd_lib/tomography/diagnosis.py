@@ -35,7 +35,9 @@ def is_poor(fit: "Fit") -> bool:
     free = int(np.count_nonzero(fit.counts.shots)) * (outcomes**2 - 1)
     if fit.spam == "fit":
         free += len(fit.counts.calibration) * (outcomes - 1)
-    return _chi_square_tail(fit.deviance, free) < _STRICT_LEVEL
+    # A cell that expects only a few counts adds up to 0.16 more than χ² has it.
+    excess = np.minimum(0.16, 0.3 / fit.expected[fit.expected > 0.4]).sum()
+    return _chi_square_tail(fit.deviance, free + excess) < _STRICT_LEVEL
 
 
 def drift(counts: Counts) -> tuple[float, int]:

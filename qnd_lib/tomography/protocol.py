@@ -1,6 +1,7 @@
 """The experiment: prepare a state, measure, apply a gate, measure again."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -14,6 +15,7 @@ from ..instrument.quantifiers import choi_of
 
 MAX_DIMENSION = 8
 MAX_SETTINGS = 100_000
+MAX_GATES = 2000
 
 _HALF = np.sqrt(0.5)
 _X = np.array([[0, 1], [1, 0]], complex)
@@ -66,6 +68,11 @@ def _by_name(kind: str, given: Any, known: Mapping[str, np.ndarray]) -> dict[str
     return dict(pairs)
 
 
+def _check_size(states: int, gates: int) -> None:
+    check_integer("the number of gates", gates, at_most=MAX_GATES)
+    check_integer("the number of settings", states * gates, at_most=MAX_SETTINGS)
+
+
 def _channel(name: str, gate: Any, dimension: int) -> np.ndarray:
     process = process_of(f"gate {shown(name)}", gate)
     if process.shape != (dimension,) * 4:
@@ -112,7 +119,7 @@ class Protocol:
 
     def __init__(self, states: Any, gates: Any) -> None:
         states, gates = _by_name("state", states, STATES), _by_name("gate", gates, GATES)
-        check_integer("the number of settings", len(states) * len(gates), at_most=MAX_SETTINGS)
+        _check_size(len(states), len(gates))
         self.state_names, self.gate_names = tuple(states), tuple(gates)
         first = self.state_names[0]
         dimension = len(density_matrix(f"state {shown(first)}", states[first]))
@@ -130,18 +137,18 @@ class Protocol:
 
     @staticmethod
     def qudit(dimension: int = 3) -> "Protocol":
-        """Return the paper's protocol repeated on each pair of the levels g, e, f, h.
+        """Return the paper's protocol repeated on each pair of the levels g, e, f, h, i, j.
 
         A qutrit has the states ``g, e, f, plus_ge, …, minus_i_ef`` and the gates
         ``id, y90_ge, x90_ge, …, x90_ef``.
         """
-        dimension = check_integer("dimension", dimension, at_least=2, at_most=4)
+        dimension = check_integer("dimension", dimension, at_least=2, at_most=6)
         if dimension == 2:
             return Protocol.paper()
         identity = np.eye(dimension)
-        states, gates = dict(zip("gefh", identity, strict=False)), {"id": identity}
+        states, gates = dict(zip("gefhij", identity, strict=False)), {"id": identity}
         for pair in itertools.combinations(range(dimension), 2):
-            suffix = "".join("gefh"[level] for level in pair)
+            suffix = "".join("gefhij"[level] for level in pair)
             embed = identity[:, pair]
             for name in list(STATES)[2:]:
                 states[f"{name}_{suffix}"] = embed @ STATES[name]
@@ -158,9 +165,8 @@ class Protocol:
         """
         if len(parts) < 2 or not all(isinstance(part, Protocol) for part in parts):
             raise InputError(f"parts must be two or more Protocols, got {shown(parts)}")
-        check_integer("dimension", np.prod([p.dimension for p in parts]), at_most=MAX_DIMENSION)
-        settings = np.prod([np.prod(part.shape) for part in parts])
-        check_integer("the number of settings", settings, at_most=MAX_SETTINGS)
+        check_integer("dimension", math.prod(p.dimension for p in parts), at_most=MAX_DIMENSION)
+        _check_size(*np.prod([part.shape for part in parts], axis=0).tolist())
 
         def combined(table: Callable[[Protocol], Any]) -> dict[str, np.ndarray]:
             return {

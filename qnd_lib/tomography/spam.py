@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, shown
+from ..errors import InputError, check_integer, shown
 from . import convex
 from .counts import Counts
 from .protocol import GATES, PREPARATIONS, Protocol
@@ -26,6 +26,7 @@ _INCOHERENT = {
     "calibration_decay": (0.005, 0.1),
 }
 _AXES = "xyz"
+_MAX_CALIBRATION_GATES = 5000
 
 
 class Frame(NamedTuple):
@@ -82,6 +83,8 @@ class FittedSpam:
         self.preparations = [PREPARATIONS[name] for name in protocol.state_names]
         self.gates = protocol.gate_names
         self.circuits = list(counts.calibration)
+        gate_count = sum(map(len, self.circuits))
+        check_integer("the number of calibration gates", gate_count, at_most=_MAX_CALIBRATION_GATES)
         used = set(self.gates).union(*self.preparations, *self.circuits)
         self.pulses = [name for name in GATES if name in used and name != "id"]
         self.ideal = convex.to_transfer(Protocol(["g"], ["id", *self.pulses]).channels[1:])

@@ -156,6 +156,16 @@ def test_a_poor_fit_names_the_setting_and_what_to_try(detector):
         assert words in fit.summary()
 
 
+def test_sparse_counts_are_not_mistaken_for_a_poor_fit():
+    # Some 10,000 cells of two counts each: the deviance is far above χ², with nothing wrong.
+    counts = sample_counts(
+        Instrument.random(2, 16, seed=1), 500, 1, Protocol(list(STATES), list(GATES))
+    )
+    fit = reconstruct(counts, bootstrap=0)
+    assert fit.deviance > counts.array.size + 4 * np.sqrt(2 * counts.array.size)
+    assert not fit.poor
+
+
 def test_swapped_labels_are_pointed_out(detector):
     array = sample_counts(detector(), 1000, seed=1).array
     assert "swapped" in reconstruct(Counts(array[:, :, ::-1, ::-1]), bootstrap=0).summary()
