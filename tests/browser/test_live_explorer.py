@@ -165,3 +165,12 @@ def test_transmon_shows_leakage_and_gives_the_settings_back(controls):
 
     controls.choose("model", "Jaynes-Cummings")
     controls.wait_for(delta=7.7)
+
+
+def test_running_the_notebook_again_starts_afresh(controls):
+    controls.handle("delta").press("ArrowRight")
+    controls.wait_for(delta=12)
+    controls.page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells'); }")
+    controls.wait_for(delta=7.7)
+    controls.handle("delta").press("ArrowLeft")
+    controls.wait_for(delta=5)
