@@ -20,15 +20,25 @@ from .simd import filled, item, load, store, times_i, total
 BATCH = 4
 
 
-class Generator(NamedTuple):
-    """A, piecewise constant in time: in step s, G = Σₚ left[s, p]·parts[p] on a sparse pattern."""
+class Pattern(NamedTuple):
+    """Matrices that share their sparsity; rows are padded with zeros to the same length."""
 
     columns: NDArray[np.int64]  # [row, slot]
-    parts: NDArray[np.complex128]  # [part, row, slot]
+    parts: NDArray[Any]  # [part, row, slot]
+    slots: tuple[int, ...]  # as long as a row: Numba knows a tuple's length, and unrolls the loop
+
+
+class Generator(NamedTuple):
+    """A, piecewise constant in time: in step s, G = Σₚ left[s, p]·parts[p].
+
+    Most elements of G are purely imaginary, so its real and imaginary parts are kept apart.
+    """
+
+    real: Pattern
+    imaginary: Pattern
     left: NDArray[np.complex128]  # [step, part], for G
     right: NDArray[np.complex128]  # [step, part], for G′
-    jump_columns: NDArray[np.int64]  # [row, jump]: a jump operator has one entry a row at most
-    jump_values: NDArray[np.float64]  # [row, jump]
+    jumps: Pattern  # a slot for each jump operator, which has one element a row at most
 
 
 class Series(NamedTuple):
@@ -39,58 +49,37 @@ class Series(NamedTuple):
     length_of_step: NDArray[np.int64]  # [step]
 
 
-@compiled
-def _next_term(
-    generator: Generator,
-    left: Any,
-    right: Any,
-    scale: float,
-    weight: float,
-    current: Any,
-    previous: Any,
-    result: Any,
-) -> float:
-    """Add scale·A(current) to ``previous``, add weight times that to ``result``; return its norm.
+@compiled(inline=True)
+def _products(factors: Any, current: Any, size: int, i: int, j: int) -> Any:
+    """Return the tile of two rows and two columns at (i, j) of left·X + X·rightᵀ."""
+    columns, left, right, row = factors
+    slots = len(row)
+    x00 = x01 = x10 = x11 = filled(0.0)
+    for slot in range(slots):
+        at = i * slots + slot
+        source, value = item(columns, at) * size + j, item(left, at)
+        x00, x01 = x00 + value * load(current, source), x01 + value * load(current, source + 1)
+        source, value = item(columns, at + slots) * size + j, item(left, at + slots)
+        x10, x11 = x10 + value * load(current, source), x11 + value * load(current, source + 1)
+        at = j * slots + slot
+        source, value = i * size + item(columns, at), item(right, at)
+        x00, x10 = x00 + value * load(current, source), x10 + value * load(current, source + size)
+        source, value = i * size + item(columns, at + slots), item(right, at + slots)
+        x01, x11 = x01 + value * load(current, source), x11 + value * load(current, source + size)
+    return x00, x01, x10, x11
 
-    Elements go in tiles of two rows and two columns, each with separate sums over the real and
-    the imaginary parts of the coefficients.
-    """
-    columns, jump_columns, jump_values = (
-        generator.columns,
-        generator.jump_columns,
-        generator.jump_values,
-    )
-    size, slots = columns.shape
-    jumps = jump_columns.shape[1]
-    zero = filled(0.0)
-    norm = zero
+
+@compiled
+def _next_term(matrices: Any, scale: float, weight: float, terms: Any, result: Any) -> float:
+    """Add scale·A(current) to ``previous``, and weight times that to ``result``; give its norm."""
+    real, imaginary, (jump_columns, jump_values, jump_slots) = matrices
+    current, previous = terms
+    size, jumps = len(jump_columns), len(jump_slots)
+    norm = filled(0.0)
     for i in range(0, size, 2):
         for j in range(0, size, 2):
-            r00 = r01 = r10 = r11 = i00 = i01 = i10 = i11 = zero
-            for slot in range(slots):
-                at = i * slots + slot
-                source = item(columns, at) * size + j
-                x0, x1 = load(current, source), load(current, source + 1)
-                re, im = item(left, 2 * at), item(left, 2 * at + 1)
-                r00, r01, i00, i01 = r00 + re * x0, r01 + re * x1, i00 + im * x0, i01 + im * x1
-
-                at += slots
-                source = item(columns, at) * size + j
-                x0, x1 = load(current, source), load(current, source + 1)
-                re, im = item(left, 2 * at), item(left, 2 * at + 1)
-                r10, r11, i10, i11 = r10 + re * x0, r11 + re * x1, i10 + im * x0, i11 + im * x1
-
-                at = j * slots + slot
-                source = i * size + item(columns, at)
-                x0, x1 = load(current, source), load(current, source + size)
-                re, im = item(right, 2 * at), item(right, 2 * at + 1)
-                r00, r10, i00, i10 = r00 + re * x0, r10 + re * x1, i00 - im * x0, i10 - im * x1
-
-                at += slots
-                source = i * size + item(columns, at)
-                x0, x1 = load(current, source), load(current, source + size)
-                re, im = item(right, 2 * at), item(right, 2 * at + 1)
-                r01, r11, i01, i11 = r01 + re * x0, r11 + re * x1, i01 - im * x0, i11 - im * x1
+            r00, r01, r10, r11 = _products(real, current, size, i, j)
+            i00, i01, i10, i11 = _products(imaginary, current, size, i, j)
             for jump in range(jumps):
                 row, column = i * jumps + jump, j * jumps + jump
                 u0, u1 = item(jump_values, row), item(jump_values, row + jumps)
@@ -102,10 +91,12 @@ def _next_term(
                 r10 += u1 * v0 * load(current, p1 + q0)
                 r11 += u1 * v1 * load(current, p1 + q1)
             at = i * size + j
-            norm += _finish(r00 + times_i(i00), at, scale, weight, previous, result)
-            norm += _finish(r01 + times_i(i01), at + 1, scale, weight, previous, result)
-            norm += _finish(r10 + times_i(i10), at + size, scale, weight, previous, result)
-            norm += _finish(r11 + times_i(i11), at + size + 1, scale, weight, previous, result)
+            norm += (
+                _finish(r00 + times_i(i00), at, scale, weight, previous, result)
+                + _finish(r01 + times_i(i01), at + 1, scale, weight, previous, result)
+                + _finish(r10 + times_i(i10), at + size, scale, weight, previous, result)
+                + _finish(r11 + times_i(i11), at + size + 1, scale, weight, previous, result)
+            )
     return np.sqrt(total(norm))
 
 
@@ -118,14 +109,25 @@ def _finish(change: Any, at: int, scale: float, weight: float, previous: Any, re
 
 
 @compiled
-def _combine(parts: Any, weights: Any) -> Any:
-    """Return Σₚ weights[p]·parts[p], as real and imaginary pairs."""
-    combined = np.zeros(parts.shape[1:], dtype=np.complex128)
+def _real_sum(parts: Any, weights: Any, factor: complex) -> Any:
+    """Return the real part of factor·Σₚ weights[p]·parts[p]."""
+    combined = np.zeros(parts.shape[1:])
     for part in range(len(weights)):
         for row in range(parts.shape[1]):
             for slot in range(parts.shape[2]):
-                combined[row, slot] += weights[part] * parts[part, row, slot]
-    return combined.view(np.float64)
+                combined[row, slot] += (factor * weights[part] * parts[part, row, slot]).real
+    return combined
+
+
+@compiled
+def _matrices(generator: Generator, step: int) -> Any:
+    """Return the real and the imaginary parts of G and of the conjugate of G′, and the jumps."""
+    left, right = generator.left[step], generator.right[step]
+    columns, parts, slots = generator.real
+    real = columns, _real_sum(parts, left, 1 + 0j), _real_sum(parts, right, 1 + 0j), slots
+    columns, parts, slots = generator.imaginary
+    imaginary = columns, _real_sum(parts, left, -1j), _real_sum(parts, right, 1j), slots
+    return real, imaginary, generator.jumps
 
 
 @compiled
@@ -139,8 +141,7 @@ def advance(
     """
     result, current, previous = work[0], work[1], work[2]
     for step in range(first, last):
-        left = _combine(generator.parts, generator.left[step])
-        right = _combine(generator.parts, generator.right[step])
+        matrices = _matrices(generator, step)
         length = series.length_of_step[step]
         coefficients = series.coefficients[length]
         for at in range(len(result)):
@@ -150,7 +151,7 @@ def advance(
         small_terms = 0
         for n in range(1, len(coefficients)):
             scale, weight = 0.5 if n == 1 else 1.0, coefficients[n]
-            norm = _next_term(generator, left, right, scale, weight, current, previous, result)
+            norm = _next_term(matrices, scale, weight, (current, previous), result)
             current, previous = previous, current
             small = n >= series.least_terms[length] and abs(weight) * norm < tolerance
             small_terms = small_terms + 1 if small else 0

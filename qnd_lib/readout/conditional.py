@@ -11,13 +11,12 @@ import numpy as np
 
 from ..parallel import root_seed, serial_blas, task_generator
 from ..tomography.protocol import Protocol
-from .cutoffs import converge
 from .discriminator import calibration
 from .exact import check_protocol, second_trial
-from .parameters import Readout, check_readout
+from .parameters import Readout
 from .propagation import Operators
 from .pulse import Floats, corners, drive_at, midpoints, subdivide
-from .stepping import BASIS_TOLERANCE, check_step, half_drift, half_drifts
+from .stepping import BASIS_TOLERANCE, check_step, check_unravelled, half_drift, half_drifts
 from .system import System
 
 _SERIES_ORDER = 10
@@ -84,7 +83,7 @@ class _Observer:
 
     def _means(self, state: Operators) -> list[float]:
         qubit = self.system.qubit_part(state, 0.0).real
-        photons = np.diag(state).real @ self.system.photons
+        photons = float(np.diag(state).real @ self.system.photons)
         quadrature = np.vdot(self.quadrature, state).real
         return [quadrature, photons, qubit[1, 1] - qubit[0, 0], 2 * qubit[0, 1]]
 
@@ -117,7 +116,7 @@ def conditional_run(
     ``state`` and ``gate`` are names or matrices, as :class:`Protocol` takes them.
     """
     protocol, seed = check_protocol(Protocol([state], [gate])), root_seed(seed)
-    converge(check_readout(readout)).warn_if_cut()
+    check_unravelled(readout)
     random = task_generator(seed)
     with serial_blas:
         observer = _Observer(readout, check_step(readout, None))

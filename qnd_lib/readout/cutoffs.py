@@ -181,7 +181,7 @@ def _converge(readout: Readout, start: tuple[float, ...], tolerance: float) -> T
 def converge(
     readout: Readout, start: Floats | None = None, tolerance: float = EXACT_TOLERANCE
 ) -> Trial:
-    """Find a basis for the inputs g and e, and for a mixture with the level populations ``start``."""
+    """Find a basis for the inputs g and e, and for a mixture of the levels with ``start``."""
     if start is None:
         start = (
             np.eye(3)[2] if readout.outcomes == 3 and has_higher_levels(readout) else np.zeros(2)

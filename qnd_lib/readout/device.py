@@ -1,21 +1,15 @@
 """A readout described as in the laboratory: MHz, ns, T1, T2 and a photon number."""
 
-import codecs
 import dataclasses
 import math
-import os
-import tomllib
 import warnings
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, check_choice, check_integer, check_number
+from ..errors import InputError, check_choice, check_number
 from .parameters import Readout
 from .system import cavity_pulls
 
-FORMAT_VERSION = 1
-_LARGEST_FILE = 2**20
 #: Share of the critical photon number from which a device warns.
 _NEAR_CRITICAL = 0.5
 #: Arguments that have no unit, and go to the Readout as they are.
@@ -135,21 +129,6 @@ class Device:
                 f"got {self.model!r}"
             )
 
-    @staticmethod
-    def from_toml(path: str | os.PathLike[str], **changes: Any) -> "Device":
-        """Read a TOML file whose keys are the arguments, with an optional ``version = 1``."""
-        values = _read_toml(Path(path)) | changes
-        version = check_integer("version", values.pop("version", FORMAT_VERSION), at_least=1)
-        if version > FORMAT_VERSION:
-            raise InputError(f"{path} has version {version}, which needs a newer qnd_lib")
-        fields = dataclasses.fields(Device)
-        for name in values:
-            check_choice("device parameter", name, (field.name for field in fields))
-        required = (field.name for field in fields if field.default is dataclasses.MISSING)
-        if missing := [name for name in required if name not in values]:
-            raise InputError(f"{path} lacks {', '.join(missing)}")
-        return Device(**values)
-
     def replace(self, **changes: Any) -> "Device":
         """Return a copy with these parameters changed."""
         return Device(**{**self.to_dict(), **changes})
@@ -216,20 +195,3 @@ class Device:
             values["critical_photons"] = self.critical_photons
             values["purcell_us"] = self.time_unit_ns / 1e3 / (readout.kappa * photon_share)
         return values
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > _LARGEST_FILE:
-        raise InputError(f"{path} is too large for a device file: over {_LARGEST_FILE:,} bytes")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Keys and values are ASCII, so a byte of another code page can only stand in a comment.
-    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    try:
-        return tomllib.loads("\n".join(text.splitlines()))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None

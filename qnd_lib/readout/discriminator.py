@@ -137,6 +137,8 @@ def calibration(readout: Readout) -> tuple[Discriminator, Operators]:
 
     parts = transform.between(reachable(readout, record, thresholds))
     labels = _labels(chances(parts))
+    if readout.discriminator == "calibrated" and readout.outcomes == 3:
+        labels = tuple(np.argsort(means).tolist())
     discriminator = Discriminator(
         record.phase, record.edges, record.weights, tuple(thresholds.tolist()), labels
     )

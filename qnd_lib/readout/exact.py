@@ -1,4 +1,4 @@
-"""The exact engine: a readout's instrument, the law of its signal and a protocol's probabilities."""
+"""The exact engine: a readout's instrument, the law of J and a protocol's probabilities."""
 
 import dataclasses
 import functools
@@ -61,8 +61,9 @@ def instrument_of(readout: Readout) -> ExactInstrument:
 def exact_instrument(readout: Readout) -> ExactInstrument:
     """Return the instrument of a readout, with no sampling noise.
 
-    Every element of Υ is good to about 1e-6. Cutoffs left as None are converged, and the result's
-    ``fock`` and ``levels`` say which were used; one that is set too low warns.
+    Elements of Υ are good to about 1e-6, and a transmon's coherences with its emptiest levels to
+    about 1e-4. Cutoffs left as None are converged, and the result's ``fock`` and ``levels`` say
+    which were used; one that is set too low warns.
 
     Examples
     --------
@@ -137,7 +138,7 @@ def check_protocol(protocol: Protocol | None) -> Protocol:
 
 
 def protocol_probabilities(readout: Readout, protocol: Protocol) -> Floats:
-    """Return p[state, gate, first, second]. Gates leave leaked levels alone; both reads see them."""
+    """Return p[state, gate, first, second]. Leaked levels skip the gate, and are read again."""
     instrument = instrument_of(readout)
     if calibration(readout)[1].shape[1] == 2:
         return protocol.probabilities(instrument)

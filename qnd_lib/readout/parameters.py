@@ -108,7 +108,7 @@ class Readout:
     cavity_frequency: float | None = None
 
     def __new__(cls, *_: Any, **parameters: Any) -> "Readout":
-        for name in parameters:
+        for name in parameters.keys() - parameter_names():
             check_choice("readout parameter", name, parameter_names())
         return super().__new__(cls)
 

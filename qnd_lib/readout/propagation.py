@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import jv
 
 from ..errors import InputError
-from .chebyshev import BATCH, Generator, Series, advance
+from .chebyshev import BATCH, Generator, Pattern, Series, advance
 from .parameters import Readout
 from .pulse import Floats, corners, drive_at, midpoints, on_ramp, strongest_drive, subdivide
 from .simd import aligned
@@ -26,7 +26,7 @@ from .system import System, level_energies
 Operators = NDArray[np.complex128]
 
 #: Most decay, in e-folds, within one series: more would cost digits to cancellation.
-_DECAY_PER_STEP = 12.0
+_DECAY_PER_STEP = 18.0
 #: Most oscillation, in radians, within one series.
 _PHASE_PER_STEP = 400.0
 #: Magnus steps in one period of the fastest counter-rotating term.
@@ -68,16 +68,16 @@ def refuse_as_too_long(readout: Readout, what: str) -> InputError:
     )
 
 
-def _sparse_pattern(matrices: list[Any], size: int) -> tuple[NDArray[np.int64], Operators]:
-    """Return columns[row, slot] and values[matrix, row, slot], padded with zeros to ``size``."""
-    stack = np.zeros((len(matrices), size, size), dtype=np.result_type(*matrices))
-    stack[:, : len(matrices[0]), : len(matrices[0])] = matrices
-    used = (stack != 0).any(axis=0)
-    slots = max(1, used.sum(axis=1).max())
-    # Unused slots point at the nearest zeros of the row, whose operands are already in the cache.
+def _pattern(matrices: list[Any], wanted: list[Any], size: int) -> Pattern:
+    """Keep the matrices' elements wherever one of ``wanted`` has any; pad them to ``size``."""
+    padding = [(0, size - len(matrices[0]))] * 2
+    used = np.pad(np.any(wanted, axis=0), padding)
+    slots = max(1, int(used.sum(axis=1).max()))
+    # Spare slots point near the diagonal, where the operands are already in the cache.
     distance = np.abs(np.arange(size)[:, None] - np.arange(size))
     columns = np.argsort(np.where(used, -1, distance), axis=1, kind="stable")[:, :slots]
-    return np.ascontiguousarray(columns), np.take_along_axis(stack, columns[None], axis=2)
+    values = np.take_along_axis(np.pad(matrices, [(0, 0), *padding]), columns[None], axis=2)
+    return Pattern(np.ascontiguousarray(columns), np.ascontiguousarray(values), (0,) * slots)
 
 
 def _magnus_values(function: Callable[[Floats], Any], edges: Floats) -> Any:
@@ -176,11 +176,17 @@ class Evolution:
         jumps = [np.sqrt(system.readout.kappa) * system.a, *system.qubit_jumps]
         if self.adjoint:
             parts, jumps = [part.conj().T for part in parts], [jump.T for jump in jumps]
-        self._columns, values = _sparse_pattern(parts, self._size)
-        self._parts = np.ascontiguousarray(scale * values)
-        patterns = [_sparse_pattern([jump], self._size) for jump in jumps]
-        self._jump_columns = np.hstack([columns for columns, _ in patterns])
-        self._jump_values = np.sqrt(scale) * np.hstack([values[0] for _, values in patterns])
+        parts = [scale * part for part in parts]
+        # Only the diagonal, a turned quadrature and the counter-rotating terms have a real part.
+        real = [np.eye(system.size), *parts[3:], *([parts[1]] if self.record.phase else [])]
+        self._real = _pattern(parts, real, self._size)
+        self._imaginary = _pattern(parts, [parts[0].imag, *parts[1:]], self._size)
+        patterns = [_pattern([jump], [jump], self._size) for jump in jumps]
+        self._jumps = Pattern(
+            np.hstack([pattern.columns for pattern in patterns]),
+            np.sqrt(scale) * np.concatenate([pattern.parts for pattern in patterns], axis=2),
+            (0,) * len(jumps),
+        )
 
     def _coefficients(self, k: float) -> Operators:
         """Return the factor [step, part] of each part of G."""
@@ -206,12 +212,11 @@ class Evolution:
         view[...] = operators
         flat = work.reshape(3, -1).view(np.float64)
         generator = Generator(
-            self._columns,
-            self._parts,
+            self._real,
+            self._imaginary,
             self._coefficients(k),
             self._coefficients(-k),
-            self._jump_columns,
-            self._jump_values,
+            self._jumps,
         )
         tolerance /= max(1.0, len(self._drive) / 100)
         done = 0

@@ -22,7 +22,7 @@ class Response:
     """Averages over all records, for the inputs g and e (and f, if it has an outcome of its own).
 
     ``field[input, time]`` is ⟨a⟩, ``photons[input, time]`` is ⟨a†a⟩, and
-    ``populations[input, time, level]`` are those of the bare or dressed levels, as the readout says.
+    ``populations[input, time, level]`` are those of the levels, in the readout's basis.
     """
 
     readout: Readout

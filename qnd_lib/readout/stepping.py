@@ -10,10 +10,10 @@ from scipy.linalg import expm
 
 from ..errors import InputError, check_number
 from ..parallel import serial_blas
-from .cutoffs import Trial
+from .cutoffs import Trial, converge
 from .discriminator import Discriminator, calibration
 from .exact import second_trial
-from .parameters import Readout
+from .parameters import Readout, check_readout
 from .propagation import Operators, refuse_as_too_long
 from .pulse import Floats, corners, drive_at, midpoints, subdivide
 from .system import System, cavity_pulls
@@ -164,13 +164,19 @@ def _stepper(readout: Readout, dt: float) -> Stepper:
     return Stepper(plan, discriminator, readout.efficiency, float(lengths.max()), *cutoffs)
 
 
-def check_step(readout: Readout, dt: float | None) -> float:
-    """Return the longest step to take; one set by hand that is too long warns or is refused."""
+def check_unravelled(readout: Readout) -> None:
+    """Refuse a readout that trajectories cannot follow, and warn of its cutoffs."""
+    check_readout(readout)
     if readout.cavity_frequency is not None:
         raise InputError(
             f"cavity_frequency={readout.cavity_frequency:g} needs the exact engine: "
             "trajectories have no counter-rotating terms"
         )
+    converge(readout).warn_if_cut()
+
+
+def check_step(readout: Readout, dt: float | None) -> float:
+    """Return the longest step to take; one set by hand that is too long warns or is refused."""
     if dt is not None:
         dt = check_number("dt", dt, at_least=(readout.duration + readout.reset_time) / _MOST_STEPS)
     trial = second_trial(readout)

@@ -5,6 +5,7 @@ ordered by level and then by photon number, so that a couples each state to the 
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +113,7 @@ class System:
         if self.readout.basis == "bare" or self.readout.model == "dispersive":
             return np.eye(self.size, dtype=complex)
         frame = np.exp(1j * self.drive_frequency * time * (self.level + self.photons))
-        return frame[:, None] * self._dressed * frame.conj()
+        return np.outer(frame, frame.conj()) * self._dressed
 
     @cached_property
     def preparation(self) -> NDArray[np.complex128]:
@@ -127,9 +128,8 @@ class System:
         levels = len(self.shape)
         reduced = np.zeros((*operators.shape[:-2], levels, levels), dtype=complex)
         rows, columns = np.nonzero(self.photons[:, None] == self.photons)
-        np.add.at(
-            reduced, (..., self.level[rows], self.level[columns]), operators[..., rows, columns]
-        )
+        elements: Any = (..., self.level[rows], self.level[columns])
+        np.add.at(reduced, elements, operators[..., rows, columns])
         return reduced
 
 

@@ -25,7 +25,7 @@ from .parameters import Readout, check_readout
 from .propagation import Operators
 from .pulse import Floats
 from .simd import aligned
-from .stepping import Stepper, check_step, stepper
+from .stepping import Stepper, check_step, check_unravelled, stepper
 from .unravelling import LANES, read_out
 
 ENGINES = ("trajectories", "exact")
@@ -133,14 +133,16 @@ def simulate_counts(
     shots = check_integer("shots", shots, at_least=1, at_most=_MOST_SHOTS)
     engine, seed = check_choice("engine", engine, ENGINES), root_seed(seed)
     protocol = check_protocol(protocol)
-    converge(check_readout(readout)).warn_if_cut()
+    check_readout(readout)
     provenance = {"simulated": True, "engine": engine, "seed": seed, "readout": readout.to_dict()}
     if engine == "exact":
+        converge(readout).warn_if_cut()
         chances = protocol_probabilities(readout, protocol)
         drawn = task_generator(seed).multinomial(shots, chances.reshape(*chances.shape[:2], -1))
         source = {"source": "sampled from the exact probabilities"}
         return Counts(drawn.reshape(chances.shape), protocol, source | provenance)
 
+    check_unravelled(readout)
     prepared = stepper(readout, check_step(readout, dt))
     settings, outcomes = protocol.shape[:2], len(prepared.discriminator.labels)
     array = np.zeros((*settings, outcomes, outcomes), dtype=np.int64)
@@ -159,7 +161,7 @@ def simulate_counts(
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Readouts:
-    """Single readouts: J (``signal``) and ``outcome`` of each, and the mean final qubit ``state``."""
+    """J (``signal``) and ``outcome`` of each readout, and the mean final qubit ``state``."""
 
     readout: Readout
     signal: Floats
@@ -196,7 +198,7 @@ def sample_readouts(
     """
     shots = check_integer("shots", shots, at_least=1, at_most=_MOST_KEPT_SHOTS)
     seed, density = root_seed(seed), check_protocol(Protocol([state], ["id"])).states[0]
-    converge(check_readout(readout)).warn_if_cut()
+    check_unravelled(readout)
     prepared = stepper(readout, check_step(readout, dt))
     run = functools.partial(_sample_part, prepared, density, seed)
     signals, states = zip(*run_tasks(run, _parts(shots), threads=threads), strict=True)

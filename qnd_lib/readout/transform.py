@@ -46,17 +46,20 @@ class Transform:
 
     def above(self, thresholds: ArrayLike) -> Operators:
         """Return the part with J above each threshold, as [threshold, ...]."""
-        factors = np.exp(-1j * np.outer(thresholds, self.k)) * self.spacing / (2j * np.pi * self.k)
+        factors = self._waves(thresholds) * self.spacing / (2j * np.pi * self.k)
         return self.mean / 2 + self._with_mirror(factors)
 
     def density(self, signals: ArrayLike) -> Operators:
         """Return the density per unit J at each of the signals, as [signal, ...]."""
-        return self._with_mirror(np.exp(-1j * np.outer(signals, self.k)) * self.spacing / 2 / np.pi)
+        return self._with_mirror(self._waves(signals) * self.spacing / 2 / np.pi)
 
     def between(self, thresholds: ArrayLike) -> Operators:
         """Return the parts below, between and above the increasing thresholds."""
         above = self.above(thresholds)
         return -np.diff(above, axis=0, prepend=self.mean[None], append=0 * self.mean[None])
+
+    def _waves(self, signals: ArrayLike) -> Operators:
+        return np.exp(-1j * np.outer(np.asarray(signals), self.k))
 
     def _with_mirror(self, factors: Operators) -> Operators:
         half = np.tensordot(factors, self.nodes, axes=1)
@@ -65,7 +68,7 @@ class Transform:
 
 
 def _largest_quadrature(readout: Readout, phase: float) -> float:
-    """Bound Re⟨a·exp(−iφ)⟩: a two-level qubit turns light of age τ by at most χτ, however it jumps."""
+    """Bound Re⟨a·exp(−iφ)⟩: however a qubit jumps, it turns light of age τ by at most χτ."""
     if readout.model == "transmon" or readout.cavity_frequency:
         return np.inf
     pull = 1.1 * max(map(abs, cavity_pulls(readout)))

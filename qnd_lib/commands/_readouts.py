@@ -1,0 +1,114 @@
+"""What the commands that simulate a readout share: reading its parameters, and describing it."""
+
+import ast
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from ..readout.design import Setup
+    from ..readout.exact import ExactInstrument
+
+device_file = click.option(
+    "--device",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A TOML file in laboratory units; -p then takes its keys.",
+)
+
+PARAMETERS = """\b
+Parameters, in units of g (the manual's page "Simulating a readout" has all):
+  model (jc, dispersive, transmon), delta, kappa, drive, duration, gamma,
+  gamma_phi, efficiency, phase, reset_time, threshold, fock, discriminator
+  (sign, optimized, calibrated), anharmonicity, cavity_detuning, levels,
+  thermal, basis (bare, dressed), ramp, kick, kick_time, envelope
+
+\b
+A device file:
+  coupling_mhz = 150
+  detuning_mhz = 1500
+  anharmonicity_mhz = -300
+  kappa_mhz = 10
+  t1_us = 30
+  t2_us = 20
+  duration_ns = 100
+  photons = 2
+"""
+
+_DERIVED = {
+    "chi_mhz": "dispersive shift χ/2π = {:.3g} MHz",
+    "drive_mhz": "drive Ω/2π = {:.3g} MHz",
+    "drive_offset_mhz": "drive frequency = bare cavity {:+.3f} MHz",
+    "critical_photons": "critical photon number = {:.3g}",
+    "purcell_us": "Purcell lifetime = {:.3g} µs",
+}
+
+
+def _value(text: str) -> Any:
+    """Return the number, list or None that ``text`` spells, else the text."""
+    text = text.strip().replace("−", "-")
+    if text.lower() in ("none", "null"):
+        return None
+    for parse in (int, float, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return parse(text)
+    return text
+
+
+def setup_of(pairs: Iterable[tuple[str, str]], device: Path | None) -> "Setup":
+    """Return the Readout, or the Device, that ``-p`` and ``--device`` describe."""
+    import qnd_lib as qnd
+
+    from ..compendium.parameters import from_pairs
+
+    values = {name: _value(text) for name, text in from_pairs(pairs).items()}
+    return qnd.read_device(device, **values) if device else qnd.Readout(**values)
+
+
+def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
+    """Return the JSON keys that describe a readout and its exact instrument."""
+    from ..readout.device import Device
+    from ..readout.discriminator import calibration
+    from ..readout.response import response_of
+
+    readout = instrument.readout
+    discriminator = calibration(readout)[0]
+    names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
+    result = {name: getattr(instrument, name) for name in names} | {
+        "peak_photons": float(response_of(readout).photons.max()),
+        "phase": discriminator.phase,
+        "thresholds": list(discriminator.thresholds),
+        "error_budget": instrument.error_budget(),
+        "readout": readout.to_dict(),
+    }
+    if isinstance(setup, Device):
+        result |= {"device": setup.to_dict(), "derived": setup.derived()}
+    return result
+
+
+def described(result: dict[str, Any]) -> str:
+    """Return what :func:`record` holds, as text."""
+    from ..readout.parameters import Readout
+
+    if device := result.get("device"):
+        lines = [
+            f"{device['model']} with g/2π = {device['coupling_mhz']:.4g} MHz, "
+            f"Δ/2π = {device['detuning_mhz']:.5g} MHz, κ/2π = {device['kappa_mhz']:.4g} MHz, "
+            f"read for {device['duration_ns']:.4g} ns"
+        ]
+        lines += [f"  {_DERIVED[name].format(value)}" for name, value in result["derived"].items()]
+    else:
+        lines = [str(Readout(**result["readout"]))]
+    lines += [
+        f"Exact instrument, with {result['fock']} cavity and {result['levels']} qubit levels",
+        f"  fidelity         F = {result['fidelity']:.5f}",
+        f"  QND-ness         Q = {result['qndness']:.5f}",
+        f"  destructiveness  D = {result['destructiveness']:.5f}",
+    ]
+    if result["readout"]["model"] == "transmon":
+        lines.append(f"  leakage              {result['leakage']:.5f}")
+    lines.append(f"  peak photon number   {result['peak_photons']:.3g}")
+    return "\n".join(lines)

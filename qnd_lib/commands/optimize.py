@@ -1,0 +1,105 @@
+"""``qnd optimize``: the best working point of a readout, and the trade-off between F and D."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError, check_choice
+from . import _options, _readouts
+
+if TYPE_CHECKING:
+    from ..readout.design import Optimum
+
+_EPILOG = f"""\b
+Examples:
+  qnd optimize --vary delta 3 40
+  qnd optimize --vary delta 10 60 --goal destructiveness --least-fidelity 0.97
+  qnd optimize --vary delta 10 60 --goal trade-off --plot front.png
+  qnd optimize --device chip.toml --vary duration_ns 50 200 --vary photons 1 3
+
+{_readouts.PARAMETERS}"""
+
+
+def _record(optimum: "Optimum") -> dict[str, Any]:
+    names = ("goal", "least_fidelity", "values", "at_bound", "converged")
+    found = {name: getattr(optimum, name) for name in names}
+    return found | _readouts.record(optimum.setup, optimum.instrument)
+
+
+def _described(optima: list["Optimum"]) -> str:
+    if len(optima) > 1:
+        return "\n".join(map(str, optima))
+    return f"{optima[0]}\n\n{_readouts.described(_record(optima[0]))}"
+
+
+def _warn(optima: list["Optimum"]) -> None:
+    for name in dict.fromkeys(name for optimum in optima for name in optimum.at_bound):
+        click.echo(f"Warning: {name} ended on a bound; a wider range may do better", err=True)
+    if not all(optimum.converged for optimum in optima):
+        click.echo("Warning: the search had not settled; raise --evaluations", err=True)
+
+
+@click.command(epilog=_EPILOG)
+@click.option(
+    "--vary",
+    type=(str, float, float),
+    multiple=True,
+    required=True,
+    metavar="NAME LOW HIGH",
+    help="A parameter to vary, and its bounds; repeat for more.",
+)
+@click.option(
+    "--goal",
+    type=click.Choice(["qndness", "fidelity", "destructiveness", "trade-off"]),
+    default="qndness",
+    help="Greatest Q (default) or F, least D at --least-fidelity, or the front of F against D.",
+)
+@click.option("--least-fidelity", type=float, metavar="F", help="A lower limit on F.")
+@click.option("--most-photons", type=float, metavar="N", help="A limit on the peak photon number.")
+@click.option(
+    "--evaluations", type=int, metavar="N", help="Of each refinement.  [default: 40 a parameter]"
+)
+@click.option(
+    "--plot", type=click.Path(path_type=Path), help="Draw F and Q against D: png, pdf or svg."
+)
+@_options.parameters
+@_readouts.device_file
+@_options.as_json
+@_options.scheduler
+def command(**options: Any) -> None:
+    """Find the best working point of a readout, with the exact engine."""
+    import qnd_lib as qnd
+
+    from ..compendium.parameters import from_pairs
+    from ..files import replacing
+    from ..parallel import cluster
+
+    setup = _readouts.setup_of(options["parameters"], options["device"])
+    vary: dict[str, Any] = from_pairs((name, bounds) for name, *bounds in options["vary"])
+    goal, least_fidelity, plot = options["goal"], options["least_fidelity"], options["plot"]
+    if plot:
+        check_choice("ending of --plot", plot.suffix.lower(), (".png", ".pdf", ".svg"))
+    if goal == "trade-off" and least_fidelity is not None:
+        raise InputError(f"--least-fidelity {least_fidelity} does not go with --goal trade-off")
+
+    limits = {name: options[name] for name in ("most_photons", "evaluations")} | {"progress": True}
+    with cluster(options["scheduler"]):
+        if goal == "trade-off":
+            optima = qnd.trade_off(setup, vary, **limits)
+        else:
+            optima = [qnd.optimize(setup, vary, goal, least_fidelity=least_fidelity, **limits)]
+
+    if options["as_json"]:
+        records = [_record(optimum) for optimum in optima]
+        click.echo(json.dumps({"front": records} if len(optima) > 1 else records[0], indent=2))
+    else:
+        click.echo(_described(optima))
+    _warn(optima)
+    if plot:
+        from ..plots.design import trade_off_figure
+
+        with replacing(plot) as temporary:
+            trade_off_figure(optima).savefig(temporary, dpi=160)
+        click.echo(f"Figure: {plot}", err=True)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import qnd_lib as qnd
+
+LINEAR = qnd.Readout(model="dispersive", kappa=0.5, drive=0.2, duration=12, gamma=0.003)
+
+
+def test_the_best_qndness_of_the_jc_model_is_near_18_6():
+    best = qnd.optimize(qnd.Readout(), {"delta": (3, 40)})
+    # Q ripples by 3e-5 with Δ·T, which is as much as it falls within 0.3 of its optimum.
+    assert best.values["delta"] == pytest.approx(18.6, abs=0.35)
+    assert best.instrument.qndness > qnd.exact_instrument(qnd.Readout()).qndness
+    assert best.converged
+    assert not best.at_bound
+
+
+def test_the_photon_limit_binds():
+    best = qnd.optimize(LINEAR, {"drive": (0.05, 0.8), "delta": (1, 6)}, most_photons=0.8)
+    assert 0.79 < best.peak_photons <= 0.8
+    assert best.peak_photons == qnd.mean_response(best.readout).photons.max()
+    for delta in best.readout.delta * np.array([0.8, 1.25]):
+        rival = best.readout.replace(delta=delta)
+        scale = np.sqrt(0.8 / qnd.mean_response(rival).photons.max())
+        rival = rival.replace(drive=scale * rival.drive)
+        assert qnd.exact_instrument(rival).qndness < best.instrument.qndness
+
+
+def test_the_least_destructive_pulse_is_the_shortest_that_reaches_the_fidelity():
+    best = qnd.optimize(
+        LINEAR.replace(delta=4), {"duration": (5, 40)}, "destructiveness", least_fidelity=0.9
+    )
+    assert 0.9 <= best.instrument.fidelity < 0.901
+    decayed = 1 - np.exp(-0.003 * best.values["duration"])
+    assert best.instrument.destructiveness == pytest.approx(decayed / np.sqrt(2), abs=1e-5)
+
+
+def test_along_the_front_both_f_and_d_fall():
+    front = qnd.trade_off(LINEAR.replace(delta=4), {"duration": (3, 15)}, points=3)
+    assert np.all(np.diff([point.instrument.fidelity for point in front]) < 0)
+    assert np.all(np.diff([point.instrument.destructiveness for point in front]) < 0)
+    assert front[0].at_bound == ("duration",)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"vary": {}}, "vary"),
+        ({"vary": {"detla": (1, 2)}}, "detla.*delta"),
+        ({"vary": {"delta": (5, 3)}}, "upper bound of delta.*3"),
+        ({"vary": {"delta": 5}}, "range of delta.*5"),
+        ({"vary": {"fock": (5, 9)}}, "fock cannot be varied"),
+        ({"vary": {"kappa": (-1, 1)}}, "kappa.*-1"),
+        ({"goal": "speed"}, "goal.*speed"),
+        ({"goal": "destructiveness"}, "least_fidelity"),
+        ({"least_fidelity": 0.9999, "evaluations": 3}, "no point found.*0.9999"),
+    ],
+)
+def test_bad_searches_are_refused(arguments, words):
+    with pytest.raises(qnd.InputError, match=words):
+        qnd.optimize(LINEAR, **{"vary": {"delta": (3, 9)}} | arguments)

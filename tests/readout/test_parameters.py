@@ -1,0 +1,96 @@
+import dataclasses
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import qnd_lib as qnd
+from qnd_lib.readout.pulse import corners, drive_at, subdivide
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"kappa": -0.2}, ["kappa", "-0.2"]),
+        ({"gamma": float("nan")}, ["gamma", "nan"]),
+        ({"delta": float("inf")}, ["delta", "inf"]),
+        ({"delta": "19.2"}, ["delta", "19.2"]),
+        ({"drive": 1j}, ["drive", "1j"]),
+        ({"duration": 0}, ["duration", "0"]),
+        ({"efficiency": 1.2}, ["efficiency", "1.2"]),
+        ({"model": "dispersive", "delta": 0}, ["delta", "0"]),
+        ({"model": "transmom"}, ["transmom", "'transmon'"]),
+        ({"kapa": 0.2}, ["kapa", "'kappa'"]),
+        ({"fock": 10**6}, ["fock", "1000000"]),
+        ({"fock": 7.5}, ["fock", "7.5"]),
+        ({"fock": True}, ["fock", "True"]),
+        ({"model": "transmon", "fock": 500, "levels": 10}, ["fock=500", "memory"]),
+        ({"levels": 4}, ["levels=4", "transmon"]),
+        ({"anharmonicity": -2}, ["anharmonicity=-2", "transmon"]),
+        ({"ramp": 21}, ["ramp", "21"]),
+        ({"kick_time": 41}, ["kick_time", "41"]),
+        ({"envelope": []}, ["envelope", "[]"]),
+        ({"envelope": [1, float("nan")]}, ["envelope", "nan"]),
+        ({"envelope": "flat"}, ["envelope", "flat"]),
+        ({"threshold": [1, -1]}, ["threshold", "increase"]),
+        ({"threshold": 1, "discriminator": "optimized"}, ["threshold=1", "own"]),
+        ({"phase": 1, "discriminator": "calibrated"}, ["phase=1", "own"]),
+        ({"outcomes": 3}, ["outcomes=3", "threshold"]),
+        ({"cavity_frequency": 5, "delta": -6}, ["cavity_frequency=5"]),
+        ({"cavity_frequency": 30, "model": "dispersive"}, ["cavity_frequency=30"]),
+    ],
+)
+def test_bad_parameters_are_refused_in_one_line(arguments, words):
+    with pytest.raises(qnd.InputError) as refusal:
+        qnd.Readout(**arguments)
+    assert "\n" not in str(refusal.value)
+    assert all(word in str(refusal.value) for word in words)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"drive": 100},
+        {"duration": 1e9},
+        {"reset_time": 1e12},
+        {"delta": 1e12},
+        {"kappa": 1e9},
+        {"kappa": 0, "delta": 1e3, "duration": 1e3},
+        {"model": "dispersive", "delta": 1e-9},
+        {"model": "transmon", "drive": 2, "delta": 100},
+        {"cavity_frequency": 1e9},
+    ],
+)
+@pytest.mark.parametrize("engine", [qnd.exact_instrument, qnd.simulate_counts])
+def test_sizes_beyond_reach_are_refused(arguments, engine):
+    with pytest.raises(qnd.InputError, match=r"memory|too large|exact engine") as refusal:
+        engine(qnd.Readout(**arguments))
+    assert any(name in str(refusal.value) for name in arguments)
+
+
+def test_a_readout_is_frozen_and_takes_keywords_only():
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        qnd.Readout().delta = 3
+    with pytest.raises(TypeError):
+        qnd.Readout("jc")
+
+
+def test_a_readout_survives_json_and_pickle():
+    readout = qnd.Readout(
+        delta=np.float32(8), fock=np.int64(9), envelope=np.ones(3), threshold=[-1, 1]
+    )
+    assert qnd.Readout(**json.loads(json.dumps(readout.to_dict()))) == readout
+    assert hash(pickle.loads(pickle.dumps(readout))) == hash(readout)
+
+
+def test_the_parts_of_a_pulse_multiply():
+    readout = qnd.Readout(drive=2, duration=10, ramp=2, kick=3, kick_time=4, envelope=[1, -0.5])
+    assert drive_at(readout, [-1, 1, 3, 4.5, 6, 9, 11]) == pytest.approx([0, 3, 6, 2, -1, -0.5, 0])
+
+
+def test_steps_end_on_every_corner():
+    readout = qnd.Readout(duration=10.01, kick=2, kick_time=1 / 3, reset_time=0.7)
+    edges = subdivide(corners(readout), 0.3)
+    assert {0, 1 / 3, 10.01, 10.01 + 0.7} <= set(edges)
+    assert np.diff(edges).max() <= 0.3

@@ -1,0 +1,83 @@
+"""A real Dask scheduler with two worker processes on loopback."""
+
+import json
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import qnd_lib as qnd
+from qnd_lib.cli import main
+
+distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+
+READOUT = qnd.Readout(delta=4, kappa=0.6, drive=0.3, duration=10)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def tasks_done(client):
+    def count(dask_scheduler):
+        return sum(p.state_counts["memory"] for p in dask_scheduler.task_prefixes.values())
+
+    return client.run_on_scheduler(count)
+
+
+def test_the_bootstrap_is_the_same_on_the_cluster(client):
+    counts, before = qnd.simulate_counts(READOUT, 500, seed=1, engine="exact"), tasks_done(client)
+    remote = qnd.reconstruct(counts, bootstrap=600, seed=2, client=client)
+    assert tasks_done(client) > before
+    assert remote.interval == qnd.reconstruct(counts, bootstrap=600, seed=2, threads=1).interval
+
+
+def test_the_scheduler_option_sends_the_work_there(client):
+    line = "simulate --json -p delta 4 -p duration 5 --shots 100"
+    local, before = CliRunner().invoke(main, line), tasks_done(client)
+    remote = CliRunner().invoke(main, f"{line} --scheduler {client.scheduler.address}")
+    assert tasks_done(client) >= before + 18
+    assert json.loads(remote.stdout)["tomography"] == json.loads(local.stdout)["tomography"]
+
+
+def test_a_sweep_is_the_same_on_the_cluster(client, tmp_path, monkeypatch):
+    from qnd_lib.compendium import environment
+    from qnd_lib.compendium.studies import sweeps
+
+    monkeypatch.setenv("QND_CACHE", str(tmp_path))
+    monkeypatch.setenv(environment.SCHEDULER, client.scheduler.address)
+    before = tasks_done(client)
+    swept = sweeps.exact(sweeps.grid(READOUT, delta=[3, 4, 5]))
+    assert tasks_done(client) == before + 3
+    assert swept.qndness.sel(delta=4) == pytest.approx(qnd.exact_instrument(READOUT).qndness)
+
+
+def test_counts_survive_a_worker_killed_in_mid_run(client):
+    victim = next(iter(client.run(os.getpid).values()))
+    before, finished, killed_at = tasks_done(client), threading.Event(), []
+
+    def kill_once_under_way():
+        while not finished.wait(0.01):
+            if (done := tasks_done(client) - before) >= 5:
+                os.kill(victim, signal.SIGKILL)
+                killed_at.append(done)
+                return
+
+    killer = threading.Thread(target=kill_once_under_way)
+    killer.start()
+    try:
+        remote = qnd.simulate_counts(READOUT, 8000, seed=3, client=client)
+    finally:
+        finished.set()
+        killer.join()
+    assert 5 <= killed_at[0] < 72
+    assert np.array_equal(remote.array, qnd.simulate_counts(READOUT, 8000, seed=3).array)
