@@ -14,6 +14,7 @@ def data_lines(counts: Counts) -> dict[str, str]:
     each = f"{shots.min():,}" + (f" to {shots.max():,}" if np.ptp(shots) else "")
     lines: dict[str, Any] = {
         "Source": provenance.get("source"),
+        "Detector": provenance.get("detector"),
         "Read as": provenance.get("format"),
         "Title": provenance.get("title"),
         "Backend": provenance.get("backend"),

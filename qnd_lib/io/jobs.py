@@ -197,7 +197,8 @@ def _collect(result: Any, job: Job) -> None:
         _collect(result["pub_results"], job)
     elif hasattr(result, "join_data") or (isinstance(result, Mapping) and "data" in result):
         circuits.append(_sampled(len(circuits), result))
-        if "simulator_metadata" in _field(result, "metadata"):
+        metadata = _field(result, "metadata")
+        if "simulator_metadata" in (*metadata, *metadata.get("executor", ())):
             job.provenance["simulated"] = True
     elif isinstance(result, Mapping) and any(isinstance(v, Mapping) for v in result.values()):
         circuits.extend(_plain(name, table) for name, table in result.items())

@@ -101,6 +101,7 @@ def _bits(name: str, value: Any) -> Bits:
         raise InputError(f"{name} is missing; give the number of its classical bit, as {name} = 0")
     items = value if isinstance(value, list | tuple) else [value]
     check_integer(f"the number of bits in {name}", len(items), at_least=1, at_most=MAX_QUBITS)
+    items = [int(bit) if isinstance(bit, str) and bit.isdecimal() else bit for bit in items]
     return tuple(
         bit if isinstance(bit, str) else check_integer(name, bit, at_most=MAX_BITS) for bit in items
     )

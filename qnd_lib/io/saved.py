@@ -1,7 +1,7 @@
 """Fits and counts saved whole, as versioned JSON."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,11 +21,25 @@ VERSION = 1
 Saved = Fit | Counts | dict[str, Any]
 
 
+def _convert_ordered(data: Any, convert: Callable[[Any], Any]) -> Any:
+    """Apply ``convert`` to the tables whose order has a meaning, such as that of the states.
+
+    They are stored as lists of pairs, since a tool that rewrites JSON may sort its keys.
+    """
+    result = dict(data)
+    for key in result.keys() & {"states", "gates", "estimate"}:
+        result[key] = convert(result[key])
+    for key in result.keys() & {"counts", "protocol"}:
+        result[key] = _convert_ordered(result[key], convert)
+    if "parts" in result:
+        result["parts"] = [_convert_ordered(part, convert) for part in result["parts"]]
+    return result
+
+
 def _packed(value: Any) -> dict[str, Any]:
-    if isinstance(value, Fit):
-        return {"fit": value.to_dict()}
-    if isinstance(value, Counts):
-        return {"counts": value.to_dict()}
+    if isinstance(value, Fit | Counts):
+        data = _convert_ordered(value.to_dict(), lambda table: list(table.items()))
+        return {"fit" if isinstance(value, Fit) else "counts": data}
     if isinstance(value, Mapping) and all(isinstance(v, Fit | Counts) for v in value.values()):
         return {"detectors": [{"name": str(name), **_packed(v)} for name, v in value.items()]}
     raise InputError(f"only a Fit, Counts or a dictionary of them is saved, got {shown(value)}")
@@ -34,7 +48,9 @@ def _packed(value: Any) -> dict[str, Any]:
 def _unpacked(data: Mapping[str, Any]) -> Any:
     if "detectors" in data:
         return {str(item["name"]): _unpacked(item) for item in data["detectors"]}
-    return Fit.from_dict(data["fit"]) if "fit" in data else Counts.from_dict(data["counts"])
+    if "fit" in data:
+        return Fit.from_dict(_convert_ordered(data["fit"], dict))
+    return Counts.from_dict(_convert_ordered(data["counts"], dict))
 
 
 def _plain_value(value: Any) -> Any:

@@ -106,11 +106,12 @@ class Sheet:
         ordinary: set[Any] = set()  # first known cells of data rows: a shortcut for long tables
         lengths: dict[int, Row] = {}
         for row, cells in self.body:
-            if known or not cells or cells[0] not in ordinary:
+            label = cells[known] if known < len(cells) else None
+            if label not in ordinary or (known and not str(cells[0]).isdigit()):
                 if self._is_not_data(row, cells):
                     continue
-                if plain(cells[0]) and len(ordinary) < 1000:
-                    ordinary.add(cells[0])
+                if plain(label) and len(ordinary) < 1000:
+                    ordinary.add(label)
             lengths.setdefault(len(cells), (row, cells))
             if len(cells) == width:
                 yield row, cells
@@ -200,7 +201,8 @@ def _text_rows(source: str, lines: Iterable[str], delimiter: str) -> Iterator[Ro
 
 def _delimiter(lines: Sequence[str]) -> str | None:
     """Return the separator of the header. A comment or a title may name the columns as well."""
-    for line in sorted(lines[::-1], key=lambda line: line.startswith("#")):
+    comments_first = sorted(lines, key=lambda line: not line.startswith("#"))
+    for line in reversed(comments_first):
         present = [mark for mark in _DELIMITERS if mark in line] or [" "]
         for mark in present:
             if _is_header(line.replace('"', "").split(mark)):

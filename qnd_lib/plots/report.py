@@ -87,6 +87,7 @@ def _section(name: str, fit: Fit) -> dict[str, Any]:
     return {
         "name": name,
         "fit": fit,
+        "verdict": "poor" if fit.poor else "good" if fit.bootstrap >= 99 else "untested",
         "simulated": provenance.get("simulated", False),
         "remarks": provenance.get("remarks", []),
         "quantifiers": text.quantifier_lines(fit),
@@ -117,7 +118,9 @@ def write_report(result: Fit | Mapping[str, Fit] | Discriminator, path: PathLike
         if not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
             raise InputError(f"a report needs a Fit or a dictionary of them, got {shown(result)}")
         sections = [_section(str(name), fit) for name, fit in fits.items()]
-        context = {"iq": None, "sections": sections, "source": sections[0]["data"].get("Source")}
+        keys = ("Source",) if isinstance(result, Mapping) else ("Source", "Detector")
+        source = ", ".join(filter(None, map(sections[0]["data"].get, keys)))
+        context = {"iq": None, "sections": sections, "source": source}
     # Autoescaping is what keeps the labels of a file text.
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

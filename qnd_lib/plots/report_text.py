@@ -30,7 +30,7 @@ _LOSSES = {
     ),
     "decay": ("Decay", "The state ends in a lower level, as by T1 or Purcell decay."),
     "excitation": ("Excitation", "The state ends in a higher level, by heating or by the drive."),
-    "leakage": ("Leakage", "The state leaves the levels under study."),
+    "flipping": ("Flipping", "The observable's value changes, as when one qubit decays."),
 }
 
 
@@ -75,9 +75,12 @@ def markdown_table(header: Sequence[str], lines: Sequence[Line]) -> str:
 
 
 def loss_shares(fit: Fit) -> dict[str, float]:
-    """Return the probabilities that add up to 1 − Q; leakage only where the model has it."""
+    """Return the probabilities that add up to 1 − Q. A fitted instrument has no leakage levels."""
     budget = fit.instrument.error_budget()
-    return {key: budget[key] for key in _LOSSES if key != "leakage" or budget[key] > 0}
+    if fit.instrument.outcomes < fit.instrument.dimension:  # a parity has no up or down
+        flip = budget["decay"] + budget["excitation"]
+        return {"misassignment": budget["misassignment"], "flipping": flip}
+    return {key: budget[key] for key in ("misassignment", "decay", "excitation")}
 
 
 def loss_lines(fit: Fit) -> list[Line]:

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 import qnd_lib as qnd
 from qnd_lib.cli import main
 from qnd_lib.io.sample import SAMPLE
+from qnd_lib.plots import report_text
 
 MANUAL = Path(__file__).parents[2] / "book" / "manual"
 NAMES = ("fidelity", "qndness", "destructiveness")
@@ -69,7 +70,8 @@ def test_parity_check(tmp_path):
         noisy([np.diag([1, 0, 0, 1]), np.diag([0, 1, 1, 0])]), observable=[0, 1, 1, 0]
     )
     table = exact_table(tmp_path / "a.csv", truth, qnd.Protocol.parity())
-    result = fit_json(table, "--observable", "parity", "--bootstrap", 0)
+    result = fit_json(table, "--observable", "parity", "--bootstrap", 0, "--save", tmp_path / "f")
+    assert list(report_text.loss_shares(qnd.load(tmp_path / "f"))) == ["misassignment", "flipping"]
     assert quantifiers(result) == pytest.approx([0.97, 0.97, 0], abs=1e-3)
 
 

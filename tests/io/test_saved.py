@@ -43,6 +43,23 @@ def test_fit_reloads_to_the_last_digit(options, clean, tmp_path):
     assert again.summary() == fit.summary()
 
 
+def test_sorting_the_keys_of_a_saved_file_changes_nothing(write):
+    original = qnd.load(SAMPLES / "fits_v1.json")["qubit 0"]
+    content = json.loads((SAMPLES / "fits_v1.json").read_text())
+    fit = qnd.load(write(json.dumps(content, sort_keys=True, indent=2), "a.json"))["qubit 0"]
+    assert fit.counts.protocol == qnd.Protocol.paper()
+    assert fit.summary() == original.summary()
+
+
+def test_counts_of_two_qubits_reload_as_a_product(tmp_path):
+    pair = qnd.Protocol.product(qnd.Protocol.paper(), qnd.Protocol(["e", "g"], ["x", "id"]))
+    counts = qnd.sample_counts(qnd.Instrument.ideal(4), shots=10, seed=1, protocol=pair)
+    qnd.save(counts, tmp_path / "pair.json")
+    again = qnd.load(tmp_path / "pair.json")
+    assert again.protocol.parts == pair.parts
+    assert again.array.tolist() == counts.array.tolist()
+
+
 @pytest.mark.parametrize(
     ("message", "change"),
     [
