@@ -71,9 +71,6 @@ def probabilities(upsilon):
 
 
 def bias(readout, dt=None):
-    """Return the largest error in the 72 probabilities, and that in the outcome-averaged map."""
+    """Return the largest error in the 72 probabilities of the paper's protocol."""
     stepped, exact = stepped_instrument(readout, dt), qnd.exact_instrument(readout).upsilon
-    return (
-        np.abs(probabilities(stepped) - probabilities(exact)).max(),
-        np.abs((stepped - exact).sum(axis=0)).max(),
-    )
+    return np.abs(probabilities(stepped) - probabilities(exact)).max()

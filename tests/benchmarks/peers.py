@@ -28,7 +28,7 @@ def qubit_state(state):
 
 
 def qutip_run(dt, trajectories, monitored=True):
-    """Return J of each trajectory, and the mean final qubit state."""
+    """Return the mean final qubit state; unmonitored, one run gives the mean of the scheme."""
     hamiltonian, light, losses, ket = model()
     result = qutip.smesolve(
         hamiltonian,
@@ -36,7 +36,6 @@ def qutip_run(dt, trajectories, monitored=True):
         [0, READOUT.duration],
         c_ops=losses if monitored else [*losses, light],
         sc_ops=[light if monitored else 0 * light],
-        e_ops=[light + light.dag()],
         ntraj=trajectories,
         seeds=1,
         options={
@@ -47,8 +46,7 @@ def qutip_run(dt, trajectories, monitored=True):
             "map": "serial",
         },
     )
-    # With no saved times between the ends, QuTiP returns no usable integral of the record.
-    return None, qubit_state(result.final_state.full())
+    return qubit_state(result.final_state.full())
 
 
 def dynamiqs_run(dt, trajectories):

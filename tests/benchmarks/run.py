@@ -1,0 +1,210 @@
+"""This library beside its peers, in one run: ``make bench``, or ``make bench ARGS="exact fits"``.
+
+Times are CPU seconds, with compilation paid beforehand on both sides. Run it on an idle machine.
+"""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import bias
+import fits
+import numpy as np
+import peers
+from scipy.stats import chi2
+from threadpoolctl import threadpool_limits
+
+import qnd_lib as qnd
+from qnd_lib.compiled import compiled
+from qnd_lib.readout import cutoffs, discriminator, simd
+from qnd_lib.readout.propagation import flat_filter
+from qnd_lib.readout.stepping import check_step, stepper
+from qnd_lib.readout.transform import map_transform
+from qnd_lib.readout.unravelling import LANES, ROWS
+
+READOUT = peers.READOUT
+UNBIASED = 5e-4
+PEER_STEP = 0.002
+PEER_STEPS = (0.016, 0.008, 0.004, 0.002, 0.001, 0.0005, 0.00025)
+
+
+def timed(function, *arguments, clock=time.process_time, **options):
+    start = clock()
+    result = function(*arguments, **options)
+    return clock() - start, result
+
+
+def seconds_a_readout(readout, shots=4096, threads=1, clock=time.process_time):
+    qnd.simulate_counts(readout, 1)
+    seconds, _ = timed(qnd.simulate_counts, readout, shots, 1, threads=threads, clock=clock)
+    return seconds / (36 * shots)
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(title, *columns):
+    print(f"\n## {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def trajectories():
+    """Errors are those of the final qubit state for the input plus, with no sampling in them."""
+    upsilon = qnd.exact_instrument(READOUT).upsilon
+    truth = np.einsum("nijkl,k,l->ij", upsilon, peers.PLUS, peers.PLUS)
+    ours = seconds_a_readout(READOUT)
+
+    def errors(state):
+        return np.abs(np.diag(state - truth)).max(), np.abs(state - truth)[0, 1]
+
+    def report(name, dt, seconds, state):
+        shown = (f"{error:.1e}" for error in errors(state))
+        row(name, f"{dt:.3g}", f"{1e3 * seconds:.3g}", f"{seconds / ours:,.0f}", *shown)
+
+    def qutip_seconds(dt):
+        return timed(peers.qutip_run, dt, 3)[0] / 3
+
+    def dynamiqs_seconds(dt):
+        # Compilation is a fixed cost for each step size; the second call is free of it.
+        return min(timed(peers.dynamiqs_run, dt, 128)[0] for _ in range(2)) / 128
+
+    heading("Trajectories", "solver", "dt", "ms a readout", "ratio", "populations", "coherence")
+    stepped = np.einsum("nijkl,k,l->ij", bias.stepped_instrument(READOUT), peers.PLUS, peers.PLUS)
+    report("qnd_lib", check_step(READOUT, None), ours, stepped)
+    for name, seconds, mean in (
+        ("QuTiP smesolve", qutip_seconds, lambda dt: peers.qutip_run(dt, 1, monitored=False)),
+        ("dynamiqs dssesolve", dynamiqs_seconds, peers.dynamiqs_mean),
+    ):
+        report(name, PEER_STEP, seconds(PEER_STEP), mean(PEER_STEP))
+        for dt in PEER_STEPS:
+            if errors(state := mean(dt))[0] < UNBIASED:
+                report(f"{name}, largest step with unbiased populations", dt, seconds(dt), state)
+                break
+        else:
+            row(name, f"populations still biased at {dt}", "", "", "", "")
+
+
+def accuracy():
+    heading("Bias of the trajectories", "readout", "largest of 72 probabilities")
+    for delta in (3, 7.7, 19.2, 40):
+        for model in ("jc", "dispersive"):
+            readout = READOUT.replace(delta=delta, model=model)
+            row(readout, f"{bias.bias(readout):.1e}")
+    shots = 100_000
+    counts = qnd.simulate_counts(READOUT, shots, seed=1)
+    expected = shots * counts.protocol.probabilities(qnd.exact_instrument(READOUT))
+    statistic = ((counts.array - expected) ** 2 / expected).sum()
+    print(f"\nSampled, {shots:,} shots a setting: χ² = {statistic:.1f} for 54 degrees of freedom,")
+    print(f"p = {chi2.sf(statistic, 54):.2f}.")
+
+
+def exact():
+    def afresh():
+        cutoffs._converge.cache_clear()
+        discriminator.calibration.cache_clear()
+        return timed(qnd.exact_instrument, READOUT)[0]
+
+    truth = qnd.exact_instrument(READOUT)
+    ours = np.median([afresh() for _ in range(9)])
+    nodes = map_transform(READOUT, cutoffs.converge(READOUT), flat_filter(READOUT), 0)
+    peer, upsilon = timed(peers.scipy_instrument, nodes.k, nodes.spacing, truth.fock)
+    heading("Exact instrument", "ours (s)", "expm_multiply (s)", "ratio", "difference", "nodes")
+    difference = np.abs(upsilon - truth.upsilon).max()
+    row(f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.0f}", f"{difference:.1e}", len(nodes.k) + 1)
+
+
+def transmon():
+    readout = qnd.Readout(
+        model="transmon", delta=6.4, cavity_detuning=1 / 4.9, drive=0.216, duration=80
+    )
+    qnd.exact_instrument(readout.replace(duration=0.1))
+    heading("Transmon at SM VI's point, all cores", "discriminator", "wall (s)", "levels", "fock")
+    for changes in ({}, {"discriminator": "calibrated", "basis": "dressed"}):
+        case = readout.replace(**changes)
+        seconds, result = timed(qnd.exact_instrument, case, clock=time.perf_counter)
+        row(case.discriminator, f"{seconds:.1f}", result.levels, result.fock)
+
+
+def fitting():
+    heading("Fits", "", "ours (s)", "CVXPY (s)", "ratio", "difference in F, Q, D")
+    for name, ours, peer, ratio, difference in fits.rows():
+        row(name, f"{ours:.3g}", f"{peer:.3g}", f"{ratio:.0f}", f"{difference:.1e}")
+
+
+@compiled
+def multiply_add(rounds, memory):
+    """Keep twelve independent vector multiply-adds in flight, with no memory traffic."""
+    x, y = simd.load(memory, 12), simd.load(memory, 13)
+    a, b, c, d = [simd.load(memory, n) for n in range(4)]
+    e, f, g, h = [simd.load(memory, n) for n in range(4, 8)]
+    i, j, k, l = [simd.load(memory, n) for n in range(8, 12)]
+    for _ in range(rounds):
+        a, b, c, d, e, f = a * x + y, b * x + y, c * x + y, d * x + y, e * x + y, f * x + y
+        g, h, i, j, k, l = g * x + y, h * x + y, i * x + y, j * x + y, k * x + y, l * x + y
+    simd.store(memory, 0, a + b + c + d + e + f + g + h + i + j + k + l)
+
+
+def peak_share():
+    memory, rounds = np.linspace(0.1, 0.9, 14 * LANES, dtype=np.float32), 10**8
+    multiply_add(1, memory.copy())
+    peak = rounds * 12 * LANES * 2 / timed(multiply_add, rounds, memory)[0]
+    plan = stepper(READOUT, check_step(READOUT, None)).plan
+    states, order = plan.ladder.shape
+    entries = np.diff(plan.starts[:: states // ROWS])[plan.drift_of_step].sum()
+    # A complex multiply-add is 8 operations; the measurement costs 21 + 5·order for each state.
+    reached = (8 * ROWS * entries + len(plan.ends) * states * (21 + 5 * order)) / seconds_a_readout(
+        READOUT
+    )
+    return reached, peak
+
+
+def scaling():
+    def measured(readout, shots):
+        seconds = seconds_a_readout(readout, shots) * 36 * shots
+        tracemalloc.start()
+        qnd.simulate_counts(readout, shots, 1, threads=1)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return f"{seconds:.1f}", f"{peak / 1e6:.1f}"
+
+    heading("Scaling", "cavity levels", "shots", "CPU (s)", "peak memory of the call (MB)")
+    for fock, shots in ((16, 2048), (16, 20_480), (32, 2048)):
+        row(fock, shots, *measured(READOUT.replace(fock=fock), shots))
+    one, two = (seconds_a_readout(READOUT, 8192, n, time.perf_counter) for n in (1, 2))
+    print(f"\nTwo threads are {one / two:.2f} times as fast as one.")
+    reached, peak = peak_share()
+    print(f"The kernel reaches {reached / 1e9:.0f} GFLOP/s, {reached / peak:.0%} of the", end=" ")
+    print(f"{peak / 1e9:.0f} GFLOP/s of bare single-precision multiply-adds on this core.")
+
+
+def start_up():
+    heading("Start-up, with compiled code cached", "command", "wall (s)")
+    for arguments in (["--help"], ["simulate"]):
+        command = [sys.executable, "-m", "qnd_lib.cli", *arguments]
+        options = {"clock": time.perf_counter, "check": True, "capture_output": True}
+        seconds = min(timed(subprocess.run, command, **options)[0] for _ in range(3))
+        row(" ".join(["qnd", *arguments]), f"{seconds:.2f}")
+
+
+PARTS = {
+    "trajectories": trajectories,
+    "accuracy": accuracy,
+    "exact": exact,
+    "transmon": transmon,
+    "fits": fitting,
+    "scaling": scaling,
+    "start-up": start_up,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()
