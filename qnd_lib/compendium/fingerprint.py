@@ -46,6 +46,7 @@ def _parse(file: Path, package: str, modified: int) -> tuple[str, tuple[str, ...
     return digest, tuple(_imported_names(tree, package))
 
 
+@functools.cache
 def _files_behind(name: str, root: Path) -> list[Path]:
     """Return the files under ``root`` in which the dotted ``name`` may be defined."""
     place = root
@@ -70,6 +71,9 @@ def _digests(function: Callable[..., Any]) -> dict[Path, str]:
             f"a cached function must be defined at the top of a module, got {function.__qualname__}"
         )
     root = source.parents[function.__module__.count(".") + (source.stem == "__init__")]
+    own_package = function.__module__.partition(".")[0]
+    # Beside an installed package lie the other libraries, which count only by their versions.
+    installed = root.name in ("site-packages", "dist-packages")
     physics = [file for floor in _PHYSICS for file in (paths.PACKAGE / floor).rglob("*.py")]
     pending, digests = [source, *physics], {}
     while pending:
@@ -80,8 +84,11 @@ def _digests(function: Callable[..., Any]) -> dict[Path, str]:
         package = ".".join(file.relative_to(base).parts[:-1])
         digests[file], names = _parse(file, package, file.stat().st_mtime_ns)
         for name in names:
-            ours = name.partition(".")[0] == paths.PACKAGE.name
-            pending += _files_behind(name, paths.PACKAGE.parent if ours else root)
+            top = name.partition(".")[0]
+            if top == paths.PACKAGE.name:
+                pending += _files_behind(name, paths.PACKAGE.parent)
+            elif top == own_package or not installed:
+                pending += _files_behind(name, root)
     return digests
 
 

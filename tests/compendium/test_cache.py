@@ -77,6 +77,15 @@ def test_the_version_follows_imports(project, point):
     assert fingerprint.code_version(point) != original
 
 
+def test_an_installed_study_does_not_count_the_libraries_beside_it(project, monkeypatch):
+    (project.root / "site-packages").mkdir()
+    project.write_study("RATE = 1", name="site-packages/toy_library")
+    project.write_study("import toy_library\ndef point(): ...", name="site-packages/toy_installed")
+    monkeypatch.syspath_prepend(project.root / "site-packages")
+    files = fingerprint._digests(importlib.import_module("toy_installed").point)
+    assert [file.name for file in files if file.name.startswith("toy")] == ["toy_installed.py"]
+
+
 def test_the_version_covers_the_physics_and_not_the_plots(point):
     files = [file for file in fingerprint._digests(point) if file.is_relative_to(paths.PACKAGE)]
     reached = {file.relative_to(paths.PACKAGE).parts[0] for file in files}
