@@ -27,12 +27,26 @@ _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 def _imported_names(tree: ast.AST, package: str) -> Iterator[str]:
+    """Yield what a module imports; after ``import qnd_lib as qnd``, each ``qnd.name`` it uses."""
+    aliases = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
+            aliases |= {a.asname or a.name for a in node.names if a.name == paths.PACKAGE.name}
         elif isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{base}.{alias.name}" for alias in node.names)
+    for node in ast.walk(tree) if aliases else ():
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in aliases:
+            yield f"{paths.PACKAGE.name}.{node.attr}"
+
+
+@functools.cache
+def _public_names() -> dict[str, str]:
+    """Return where each top-level name is defined: ``qnd_lib.Fit`` is ``qnd_lib.tomography…``."""
+    stub = ast.parse((paths.PACKAGE / "__init__.pyi").read_bytes())
+    names = _imported_names(stub, paths.PACKAGE.name)
+    return {f"{paths.PACKAGE.name}.{name.rpartition('.')[2]}": name for name in names}
 
 
 @functools.cache
@@ -48,19 +62,18 @@ def _parse(file: Path, package: str, modified: int) -> tuple[str, tuple[str, ...
 
 @functools.cache
 def _files_behind(name: str, root: Path) -> list[Path]:
-    """Return the files under ``root`` in which the dotted ``name`` may be defined."""
-    place = root
-    for part in name.split("."):
+    """Return the files under ``root`` in which the dotted ``name`` may be defined.
+
+    The modules that run notebooks and keep the cache compute nothing, and are left out.
+    """
+    place, machinery = root, paths.PACKAGE / "compendium"
+    for part in _public_names().get(name, name).split("."):
         if (place / f"{part}.py").is_file():
-            return [place / f"{part}.py"]
+            return [] if place == machinery else [place / f"{part}.py"]
         if not (place / part).is_dir():
             break
         place = place / part
-    if place in (root, paths.PACKAGE / "compendium"):
-        return []
-    if place == paths.PACKAGE:
-        place = place / "io"  # all that the top-level names offer beyond the physics
-    return sorted(place.rglob("*.py"))
+    return [] if place in (root, paths.PACKAGE, machinery) else sorted(place.rglob("*.py"))
 
 
 def _digests(function: Callable[..., Any]) -> dict[Path, str]:

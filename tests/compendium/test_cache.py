@@ -86,6 +86,15 @@ def test_an_installed_study_does_not_count_the_libraries_beside_it(project, monk
     assert [file.name for file in files if file.name.startswith("toy")] == ["toy_installed.py"]
 
 
+def test_the_version_follows_the_top_level_names_in_use(project, point):
+    def reaches_io(name):
+        project.edit_study("import time", f"import time\nimport qnd_lib as qnd\nqnd.{name}")
+        return any(file.parent.name == "io" for file in fingerprint._digests(point))
+
+    assert reaches_io("read_counts")
+    assert not reaches_io("Readout")
+
+
 def test_the_version_covers_the_physics_and_not_the_plots(point):
     files = [file for file in fingerprint._digests(point) if file.is_relative_to(paths.PACKAGE)]
     reached = {file.relative_to(paths.PACKAGE).parts[0] for file in files}
