@@ -97,15 +97,15 @@ def _draw_labels(ax: Axes, outputs: Sequence[str], inputs: Sequence[str], unit: 
     rows, columns = len(outputs) ** 2, len(inputs) ** 2
     text: dict[str, Any] = {"va": "top", "fontsize": 9.5 if rows <= 4 else 8, "style": "italic"}
     for row, label in _pair_labels(outputs).items():
-        ax.text(*_floor(row, -0.5 - 0.04 * unit), s=label, ha="right", **text)
+        ax.annotate(label, tuple(_floor(row, -0.5 - 0.04 * unit)), ha="right", **text)
     for column, label in _pair_labels(inputs).items():
-        ax.text(*_floor(rows - 0.5 + 0.04 * unit, column), s=label, ha="left", **text)
+        ax.annotate(label, tuple(_floor(rows - 0.5 + 0.04 * unit, column)), ha="left", **text)
     title: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9.5, "color": GREY}
     for place, label in (
         (_floor((rows - 1) / 2 + 0.7 * unit, -0.5 - 1.75 * unit), "out $ij$"),
         (_floor(rows - 0.5 + 1.75 * unit, (columns - 1) / 2 - 0.6 * unit), "in $kl$"),
     ):
-        ax.text(*place, s=label, **title)
+        ax.text(place[0], place[1], label, **title)
 
 
 def _draw_ruler(ax: Axes, tall: float, scale: str, unit: float) -> None:

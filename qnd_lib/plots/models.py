@@ -39,7 +39,7 @@ _METHODS: dict[str, dict[str, Any]] = {
 def snapshot(matrices: "xr.Dataset", delta: float) -> Figure:
     """Return the diagonal elements of Υ against Δ/g by each method, and Υ at one detuning."""
     figure = plt.figure(figsize=(WIDTH, 7.2))
-    top, bottom = figure.subfigures(2, height_ratios=(1.15, 1))
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1.15, 1)).flat
     wrong, coherent = top.subplots(1, 2)
     for method, look in _METHODS.items():
         chosen = matrices.sel(approach=method)
@@ -75,7 +75,7 @@ def decoherence(estimates: "xr.Dataset", cause: str) -> Figure:
     deltas = chosen["delta"].values
     symbol = r"\gamma" if cause == "gamma" else r"\gamma_\phi"
     figure = plt.figure(figsize=(WIDTH, 3.0 * len(deltas) + 0.7))
-    panels = figure.subfigures()
+    panels = figure.subfigures(squeeze=False).item()  # keeps the legend above the footnote
     for letter, delta, row in zip(
         "abcd", deltas, panels.subplots(len(deltas), 2, squeeze=False), strict=False
     ):

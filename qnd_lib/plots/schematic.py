@@ -14,7 +14,8 @@ Point = tuple[float, float]
 
 
 def _text(ax: Axes, place: Point, text: str, **style: Any) -> None:
-    ax.text(*place, text, **{"ha": "center", "va": "center", "fontsize": 12} | style)
+    style.setdefault("fontsize", 12)
+    ax.text(*place, text, ha="center", va="center", **style)
 
 
 def _remark(ax: Axes, place: Point, text: str) -> None:

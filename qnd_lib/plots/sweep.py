@@ -89,7 +89,7 @@ def draw_quantifiers(
     ax: Axes, curves: "xr.Dataset", estimates: "xr.Dataset", line: str, alpha: float = 1.0
 ) -> None:
     """Draw 1 − F, 1 − Q and D against ``delta``: exact curves, and estimates with their errors."""
-    deltas = curves["delta"].values
+    deltas = curves["delta"].values.astype(float)
     # A curve must not be drawn across the resonance, where it was not computed.
     gap = np.flatnonzero(deltas[:-1] * deltas[1:] < 0) + 1
     for name, look in QUANTIFIERS.items():
@@ -145,7 +145,8 @@ def _frame_errors(ax: Axes, curves: "xr.Dataset", margins: tuple[float, float]) 
 
 
 def _key(label: str, **look: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"color": INK, "linestyle": "none"} | look)
+    look = {"color": INK, "linestyle": "none", **look}
+    return Line2D([], [], label=label, **look)
 
 
 def _quantifier_keys() -> list[Line2D]:
@@ -186,7 +187,7 @@ def fig3(curves: "xr.Dataset", estimates: "xr.Dataset", marked: Sequence[float])
     """Return the quantifiers against Δ/g, above the fitted Choi matrices at the marked points."""
     marked = sorted(set(marked))
     figure = plt.figure(figsize=(10.5, 9.0))
-    top, bottom = figure.subfigures(2, height_ratios=(1, 1.32))
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1, 1.32)).flat
     _draw_detuning_panel(top.subplots(), curves, estimates, marked)
     models = [str(model) for model in estimates["model"].values]
     axes = bottom.subplots(2, len(marked), squeeze=False)

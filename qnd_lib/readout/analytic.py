@@ -81,7 +81,7 @@ class DispersiveCavity:
 
     def fields(self, times: ArrayLike) -> np.ndarray:
         """Return α(t) = α(∞)·(1 − e^{−(κ/2 + iχσz)t}) during the pulse, shape (2, times)."""
-        return -self.steady_fields[:, None] * np.expm1(-np.outer(self._rates, times))
+        return -self.steady_fields[:, None] * np.expm1(-np.outer(self._rates, np.asarray(times)))
 
     @property
     def _integrated_fields(self) -> np.ndarray:

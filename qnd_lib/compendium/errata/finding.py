@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..run import Run
 
 
@@ -10,7 +12,7 @@ from ..run import Run
 class Finding:
     """Whether the calculation bears the note out, and the numbers that show it, as Markdown."""
 
-    confirmed: bool
+    confirmed: bool | np.bool_
     evidence: str
 
 

@@ -1,7 +1,7 @@
 """Whether simulated tomographies agree with the exact instrument, to within their shot noise.
 
-The limits are wide enough that a correct calculation fails about once in a million runs, so a
-notebook can assert them for any seed and on any CPU.
+A correct calculation fails the test of the counts once in a million runs, and the limits on the
+fits leave a like margin, so a notebook can assert both for any seed and on any CPU.
 """
 
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from . import sweeps
 
 CHANCE = 1e-6
 """The p-value below which counts are said to contradict the exact probabilities."""
-STANDARD_ERRORS = {"fidelity": 6, "qndness": 6, "destructiveness": 10}
-"""How far an estimate may stray. D is a norm: near zero its bias is some three standard errors."""
+STANDARD_ERRORS = {"fidelity": 6, "qndness": 8, "destructiveness": 10}
+"""How far an estimate may stray. Positivity biases Q, and D, being a norm, is biased near zero."""
 
 _SMALLEST_CELL = 20
 _UNSEEN_EVENTS = 14  # −ln(CHANCE): an expected count that may give none, and no bootstrap spread

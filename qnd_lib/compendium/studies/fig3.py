@@ -158,7 +158,7 @@ def _deep_dispersive(says: Statements, curves: xr.Dataset, readout: qnd.Readout)
     def converging() -> tuple[bool, str]:
         upsilon = curves["upsilon"].sel(delta=[7.7, 19.2, 40])
         gaps = abs(abs(upsilon).diff("model")).max(["model", *sweeps.UPSILON_DIMS]).values
-        return np.all(np.diff(gaps) < 0), " → ".join(f"{gap:.3f}" for gap in gaps)
+        return bool(np.all(np.diff(gaps) < 0)), " → ".join(f"{gap:.3f}" for gap in gaps)
 
     def diagonal() -> tuple[bool, str]:
         size = abs(curves["upsilon"].sel(model="jc", delta=40).values).reshape(2, 4, 4)

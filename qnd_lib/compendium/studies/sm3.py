@@ -82,7 +82,7 @@ def record_claims(run: Run, matrices: xr.Dataset) -> None:
     def trend() -> tuple[bool, str]:
         weak = exact.where(exact["delta"] >= 2 / qnd.Readout.kappa, drop=True)
         error, coherence = weak["error"].values, weak["coherence"].values
-        return np.all(np.diff([error, coherence]) > 0), (
+        return bool(np.all(np.diff([error, coherence]) > 0)), (
             f"ε: {1 - error[0]:.3f} → {1 - error[-1]:.3f}; "
             f"|ζ|: {coherence[0]:.3f} → {coherence[-1]:.3f}"
         )

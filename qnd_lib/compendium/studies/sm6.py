@@ -151,7 +151,7 @@ def _record_formulas(says: Statements, anharmonicity: float) -> None:
 
     def restored(side: int) -> tuple[bool, str]:
         printed = side * analytic.rescaled_detuning(19.2, anharmonicity)
-        gain = abs(analytic.dispersive_shift(printed, anharmonicity)) * 19.2
+        gain = abs(float(analytic.dispersive_shift(printed, anharmonicity))) * 19.2
         return abs(gain - 1) < 0.01, f"|χ′/χ| = {gain:.3f} at Δ′ = {printed:.2f}"
 
     says.holds(
