@@ -140,6 +140,9 @@ def _frame_errors(ax: Axes, curves: "xr.Dataset", margins: tuple[float, float]) 
     errors = np.array([look.error(curves[name].values) for name, look in QUANTIFIERS.items()])
     plain_log_axis(ax)
     ax.set_ylim(max(errors.min(), FLOOR) / margins[0], errors.max() * margins[1])
+    low, high = ax.get_ylim()
+    if high < 100 * low:  # too few powers of ten to read the axis by
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     ax.set(xlabel=DETUNING_LABEL, ylabel="error")
     ax.margins(x=0.02)
 
@@ -196,6 +199,8 @@ def fig3(curves: "xr.Dataset", estimates: "xr.Dataset", marked: Sequence[float])
         for outcome, ax in enumerate(axes[:, column]):
             colours = [MODEL_COLOURS[model] for model in models]
             handles = fitted_bars(ax, fitted, outcome, colours, estimates)
+            if len(marked) < 3:
+                ax.set_box_aspect(0.6)
         title = rf"point ({_NUMERALS[column]}), $\Delta/g={delta:g}$"
         panel_title(axes[0, column], "bcde"[column], title)
     bottom.legend(handles=handles, loc="outside lower center", ncols=2, fontsize=10.5)
@@ -236,8 +241,6 @@ def discrimination(
         draw_quantifiers(right, curves.sel(chosen), estimates.sel(chosen), line, alpha)
     right.plot(optima["delta"].values.flat, 1 - optima["value"].values.ravel(), "*", **_STAR)
     _frame_errors(right, curves, margins=(1.25, 1.15))
-    if np.divide(*right.get_ylim()[::-1]) < 30:
-        right.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     keys = [_key(f"{rule}, exact", linestyle=line) for rule, line in lines.items()]
     keys += [_key("optimum", marker="*", **_STAR), *_engine_keys(estimates)]
     right.legend(

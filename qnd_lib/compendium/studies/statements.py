@@ -27,8 +27,15 @@ _SETTINGS = {"fidelity": 6, "qndness": 2}
 
 
 def best(curve: xr.DataArray) -> tuple[float, float]:
-    """Return the detuning and the value at the maximum of a spline through ``curve``."""
+    """Return the detuning and the value at the maximum of a spline through ``curve``.
+
+    Each sign of the detuning gets its own spline, since the resonance lies between them.
+    """
     deltas = curve["delta"].values
+    if deltas[0] < 0 < deltas[-1]:
+        return max((best(curve[side]) for side in (deltas < 0, deltas > 0)), key=lambda x: x[1])
+    if len(deltas) == 1:
+        return float(deltas[0]), float(curve[0])
     spline = CubicSpline(deltas, curve.values)
     turning = spline.derivative().roots(extrapolate=False)
     candidates = np.concatenate([deltas, turning[np.isfinite(turning)]])

@@ -26,6 +26,11 @@ def test_optimum_between_the_points_and_at_an_edge():
     assert best(PARABOLA.sel(delta=slice(20, None)))[0] == 20
 
 
+def test_no_optimum_is_invented_across_the_resonance():
+    curve = xr.DataArray([0.7, 0.8, 0.9, 0.85], {"delta": [-20.0, -12.0, -6.0, 8.0]})
+    assert best(curve) == pytest.approx((-6, 0.9))
+
+
 def test_reach_is_where_the_curve_has_fallen_by_two_standard_errors():
     error = np.sqrt(0.9 * 0.1 / (2 * 5000))
     assert reach(PARABOLA, 5000, towards=25) == pytest.approx(np.sqrt(2 * error / 1e-3))
