@@ -27,5 +27,6 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
+    napoleon_use_param: false # keeps together parameters that share a description
     add_module_names: false
     toc_object_entries_show_parents: hide

@@ -19,6 +19,8 @@ from .kernel import Execution, NotebookError, write_notebook
 from .pages import styled
 
 _TO_NOTEBOOK = re.compile(r"(\]\(|:link: )\.\./((?:\.\./)*notebooks/)")
+# Cells whose code only repeats the caption or table below it are folded away.
+_PRESENTATION = re.compile(r"\Arun\.(figure|say)\(|run\.claim")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -57,7 +59,7 @@ def _chapter(execution: Execution) -> nbformat.NotebookNode:
     for cell in content.cells:
         if cell.cell_type == "markdown":
             cell.source = cell.source.replace("](../book/", "](../")
-        elif "run.claim" in cell.source:
+        elif _PRESENTATION.search(cell.source):
             cell.metadata["tags"] = sorted({*cell.metadata.get("tags", ()), "hide-input"})
         for output in cell.get("outputs", ()):
             data = output.get("data", {})

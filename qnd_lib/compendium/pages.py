@@ -18,6 +18,7 @@ _FLOORS = {
     "instrument": "Instruments",
     "io": "Reading and writing",
 }
+_ERRORS = "Errors and warnings"
 
 
 def _link(notebook: Notebook, up: str = "") -> str:
@@ -110,10 +111,18 @@ def parameter_sections(notebooks: Sequence[Notebook]) -> str:
     return "\n\n".join(sections)
 
 
+def _arguments(kind: type) -> str:
+    """Return the signature of a class whose ``__new__`` would hide it from Sphinx, else ""."""
+    if "__new__" not in vars(kind):
+        return ""
+    _, *arguments = inspect.signature(vars(kind).get("__init__", kind.__new__)).parameters.values()
+    return str(inspect.Signature([item.replace(annotation=item.empty) for item in arguments]))
+
+
 def _autodoc(module: str, name: str) -> str:
     member = getattr(importlib.import_module(module), name)
     if inspect.isclass(member):
-        directive = f".. autoclass:: {module}.{name}\n   :members:"
+        directive = f".. autoclass:: {module}.{name}{_arguments(member)}\n   :members:"
     else:
         directive = f".. auto{'function' if callable(member) else 'data'}:: {module}.{name}"
     return f"```{{eval-rst}}\n{directive}\n```"
@@ -123,12 +132,15 @@ def api_sections() -> str:
     """Return the directives that document every public name from its docstring."""
     package = importlib.import_module("qnd_lib")
     plots = importlib.import_module("qnd_lib.plots")
-    entries: dict[str, list[str]] = {heading: [] for heading in [*_FLOORS.values(), "Errors"]}
+    entries: dict[str, list[str]] = {heading: [] for heading in [*_FLOORS.values(), _ERRORS]}
     for name in package.__all__:
         member = getattr(package, name)
         if not inspect.ismodule(member):
             floor = inspect.getmodule(member).__name__.split(".")[1]  # type: ignore[union-attr]
-            entries[_FLOORS.get(floor, "Errors")].append(_autodoc("qnd_lib", name))
+            raised = inspect.isclass(member) and issubclass(member, Exception)
+            entries[_ERRORS if raised else _FLOORS.get(floor, _FLOORS["io"])].append(
+                _autodoc("qnd_lib", name)
+            )
     entries["Plots"] = [
         _autodoc("qnd_lib.plots", name)
         for name in plots.__all__
