@@ -10,6 +10,7 @@ import hashlib
 import importlib.metadata
 import importlib.util
 import inspect
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,7 +24,13 @@ from . import paths
 # Counted whole, whatever is imported: an input such as a Readout brings their code with it.
 _PHYSICS = ("instrument", "tomography", "readout")
 _LIBRARIES = ("numpy", "scipy", "numba", "qutip")
+_PARSING = threading.Lock()  # Python 3.11 fails when two threads are inside ast.parse.
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
+
+
+def _syntax_tree(file: Path) -> ast.Module:
+    with _PARSING:
+        return ast.parse(file.read_bytes())
 
 
 def _imported_names(tree: ast.AST, package: str) -> Iterator[str]:
@@ -44,7 +51,7 @@ def _imported_names(tree: ast.AST, package: str) -> Iterator[str]:
 @functools.cache
 def _public_names() -> dict[str, str]:
     """Return where each top-level name is defined: ``qnd_lib.Fit`` is ``qnd_lib.tomography…``."""
-    stub = ast.parse((paths.PACKAGE / "__init__.pyi").read_bytes())
+    stub = _syntax_tree(paths.PACKAGE / "__init__.pyi")
     names = _imported_names(stub, paths.PACKAGE.name)
     return {f"{paths.PACKAGE.name}.{name.rpartition('.')[2]}": name for name in names}
 
@@ -52,7 +59,7 @@ def _public_names() -> dict[str, str]:
 @functools.cache
 def _parse(file: Path, package: str, modified: int) -> tuple[str, tuple[str, ...]]:
     """Return the digest of a file's code and the dotted names it imports."""
-    tree = ast.parse(file.read_bytes())
+    tree = _syntax_tree(file)
     for node in ast.walk(tree):
         if isinstance(node, _DOCUMENTED) and ast.get_docstring(node, clean=False) is not None:
             node.body = node.body[1:]

@@ -144,7 +144,12 @@ def test_two_runs_share_a_cache(project):
 def test_a_scheduler_gets_the_sweep_and_the_cache_stays_here(project):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        n_workers=1,
+        threads_per_worker=4,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
     ) as cluster:
         result = qnd(*FOUR_POINTS, "--output", "out", "--scheduler", cluster.scheduler_address)
     assert result.exit_code == 0, result.output
