@@ -59,7 +59,7 @@ def searched(device: dict[str, Any], vary: Ranges, evaluations: int) -> dict[str
     setup = qnd.Device(**device)
     optima = [
         qnd.optimize(setup, vary, evaluations=evaluations),
-        *qnd.trade_off(setup, vary, points=4, evaluations=evaluations),
+        *qnd.trade_off(setup, vary, points=3, evaluations=evaluations),
     ]
     return {
         "optima": [optimum.values | _row(optimum) for optimum in optima],

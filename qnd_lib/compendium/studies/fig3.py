@@ -178,7 +178,7 @@ def _deep_dispersive(says: Statements, curves: xr.Dataset, readout: qnd.Readout)
 
     says.holds(r"At $\Delta/g=40$, $F$ and $Q$ are worse than at 19.2.", less_ideal)
     says.holds(
-        "$D$ has reached its minimum there.",
+        r"$D$ has reached its minimum at $\Delta/g=40$.",
         least_back_action,
         note="To within two standard errors at 20,000 shots.",
     )
@@ -187,7 +187,7 @@ def _deep_dispersive(says: Statements, curves: xr.Dataset, readout: qnd.Readout)
         converging,
         note=r"Largest difference in $|\Upsilon_n|$ at $\Delta/g$ = 7.7, 19.2 and 40.",
     )
-    says.holds(r"The errors are then mostly on the diagonal of $\Upsilon_n$.", diagonal)
+    says.holds(r"At $\Delta/g=40$ the errors are mostly on the diagonal of $\Upsilon_n$.", diagonal)
     says.holds(
         "The least $D$ is due to the qubit's decoherence.",
         from_decoherence,

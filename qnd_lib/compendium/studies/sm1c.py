@@ -126,7 +126,7 @@ def record_claims(run: Run, epsilon: float, decay: float) -> None:
         ),
     )
     says.holds(
-        r"Its POVM is $|g\rangle\langle g|+\epsilon\sigma_z$ and "
+        r"The example has the POVM $|g\rangle\langle g|+\epsilon\sigma_z$ and "
         r"$|e\rangle\langle e|-\epsilon\sigma_z$.",
         lambda: (
             np.allclose(example.povm, povm),

@@ -117,13 +117,15 @@ def record_claims(run: Run, curves: xr.Dataset, weights: xr.Dataset) -> None:
     )
     least = [float(gain[name].min()) for name in _SYMBOLS]
     says.holds(
-        "It improves them at every detuning.",
+        "Optimizing improves $F$ and $Q$ at every detuning.",
         lambda: (min(least) > 0, "least gain: {:+.4f} in F, {:+.4f} in Q".format(*least)),
         note="The SM speaks of an overall improvement. The loss is at the smallest detunings, "
         "and within its shot noise.",
     )
     moved = float(abs(gain["destructiveness"]).max())
-    says.holds("It leaves $D$ as it was.", lambda: (moved < ROUNDING, f"D moves by {moved:.5f}"))
+    says.holds(
+        "Optimizing leaves $D$ as it was.", lambda: (moved < ROUNDING, f"D moves by {moved:.5f}")
+    )
     ground, excited = np.abs(weights["quadrature"].values[:, -1])
     says.holds(
         "State $e$ displaces the cavity less than state $g$.",

@@ -180,7 +180,7 @@ def record_claims(run: Run, readout: qnd.Readout, anharmonicity: float) -> None:
         lambda: 19.2 / rescaled(19.2),
     )
     says.printed(
-        r"Factor by which $\Omega T$ must then grow.",
+        r"Factor by which $\Omega T$ must grow to restore the signal.",
         "2.5",
         lambda: max(*factors(6.4), *factors(-6.4)),
         note=r"The largest of four readings: $\Delta/g=\pm6.4$, raising $\Omega$ or $T$.",
