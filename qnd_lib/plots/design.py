@@ -24,6 +24,13 @@ def _columns(rows: Sequence[Mapping[str, float]]) -> Columns:
     return {name: np.array([row[name] for row in rows]) for name in QUANTIFIERS}
 
 
+def _unbeaten(tried: Columns) -> np.ndarray:
+    """Return, in order of D, the points that have a better F than all those with less D."""
+    order = np.argsort(tried["destructiveness"])
+    fidelity = tried["fidelity"][order]
+    return order[fidelity >= np.maximum.accumulate(fidelity)]
+
+
 @styled
 def _trade_off(tried: Columns, front: Columns, best: Columns | None, note: str) -> Figure:
     figure, axes = plt.subplots(1, 2, figsize=(WIDTH, 3.9), sharex=True, sharey=True)
@@ -31,10 +38,11 @@ def _trade_off(tried: Columns, front: Columns, best: Columns | None, note: str) 
         look = QUANTIFIERS[name]
         ax.plot(tried["destructiveness"], 1 - tried[name], ".", color="0.72", label="points tried")
         if len(front[name]):
-            style: dict[str, Any] = {"marker": look.marker, "color": look.colour, "markersize": 7}
-            ax.plot(
-                front["destructiveness"], 1 - front[name], label="front of $F$ and $D$", **style
-            )
+            edge = _unbeaten(tried)
+            line: dict[str, Any] = {"color": look.colour, "label": "unbeaten in $F$ and $D$"}
+            ax.plot(tried["destructiveness"][edge], 1 - tried[name][edge], **line)
+            style: dict[str, Any] = {"color": look.colour, "markersize": 8, "label": "searched for"}
+            ax.plot(front["destructiveness"], 1 - front[name], look.marker, **style)
         if best is not None:
             star: dict[str, Any] = {"color": INK, "markersize": 12, "label": "optimum"}
             ax.plot(best["destructiveness"], 1 - best[name], "*", **star)
@@ -45,7 +53,7 @@ def _trade_off(tried: Columns, front: Columns, best: Columns | None, note: str) 
     for axis, limits in ((axes[0].xaxis, axes[0].get_xlim()), (axes[0].yaxis, axes[0].get_ylim())):
         if axis.get_scale() == "log":
             narrow = limits[1] < 100 * limits[0]
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if narrow else (1,)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter("")
     axes[0].legend(frameon=True, framealpha=0.9, edgecolor="none")

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from .choi import choi_figure
 from .style import DETUNING_LABEL, GREY, INK, LEAKAGE, QUANTIFIERS, WIDTH, panel_title, styled
@@ -74,29 +75,41 @@ def tomography(estimate: "xr.Dataset") -> Figure:
     )
 
 
-@styled
-def counter_rotating(data: "xr.Dataset") -> Figure:
-    """Return leakage and field contrast with the full Hamiltonian, against the cavity frequency."""
-    figure, (left, right) = plt.subplots(1, 2, figsize=(WIDTH, 4.0), sharex=True)
-    for ax, name in ((left, "leakage"), (right, "contrast")):
-        colour, marker = (LEAKAGE.colour, LEAKAGE.marker) if name == "leakage" else (INK, "o")
-        ax.plot(data["frequency"], data[name], marker, color=colour, label="full Hamiltonian")
-        ax.axhline(data.attrs[name], color=GREY, linestyle="--", label="rotating-wave")
-        ax.set_xlabel(r"cavity frequency $\omega_c/g$")
-    for name, x, y in zip(
-        *(data[k].values for k in ("resonance", "frequency", "leakage")), strict=True
-    ):
-        left.annotate(name, (x, y), (6, 3), textcoords="offset points", fontsize=9)
-    plain_log_axis(left)
-    left.margins(y=0.1)
-    left.set_ylabel("leakage")
-    right.set_ylabel(r"$|\langle a\rangle_g-\langle a\rangle_e|$ at the end")
-    left.legend(loc="upper right")
-    panel_title(left, "a", "Resonances")
-    panel_title(right, "b", "Signal")
-    footnote(
-        figure,
-        f"Exact, at $\\Delta/g={data.attrs['delta']:g}$ and $gT={data.attrs['duration']:g}$"
-        f"{_origin(data)}.",
+def _draw_two_levels(ax: Axes, swept: "xr.Dataset") -> None:
+    look = QUANTIFIERS["fidelity"]
+    for terms, style in (("rotating-wave", "--"), ("full", f"-{look.marker}")):
+        for side in (swept["delta"] < 0, swept["delta"] > 0):
+            part = swept.sel(terms=terms).isel(delta=side.values)
+            colour = look.colour if terms == "full" else GREY
+            ax.plot(part["delta"], look.error(part["fidelity"]), style, color=colour)
+    plain_log_axis(ax)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.set(xlabel=DETUNING_LABEL, ylabel=look.label)
+    ax.legend([ax.lines[2], ax.lines[0]], ["full Hamiltonian", "rotating-wave"], loc="upper center")
+    panel_title(ax, "a", rf"Two levels, $\omega_c={swept.attrs['cavity_frequency']:g}g$")
+
+
+def _draw_leakage(ax: Axes, scan: "xr.Dataset") -> None:
+    frequencies, leakage = scan["frequency"].values, scan["leakage"].values
+    ax.plot(frequencies, scan["background"], color=INK, linewidth=1, label="estimated artefact")
+    ax.plot(frequencies, leakage, LEAKAGE.marker, color=LEAKAGE.colour, label="full Hamiltonian")
+    ax.axhline(scan.attrs["leakage"], color=GREY, linestyle="--", label="rotating-wave")
+    for name, x, y in zip(scan["resonance"].values, frequencies, leakage, strict=True):
+        ax.annotate(name, (x, y), (4, 5), textcoords="offset points", fontsize=9)
+    ax.set(
+        xlabel=r"cavity frequency $\omega_c/g$",
+        ylabel="leakage",
+        ylim=(0, 1.1 * max(leakage.max(), scan["background"].max().item())),
     )
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 0.12))
+    panel_title(ax, "b", rf"Transmon, $\Delta={scan.attrs['delta']:g}g$")
+
+
+@styled
+def counter_rotating(two_levels: "xr.Dataset", scan: "xr.Dataset") -> Figure:
+    """Return a qubit's 1 − F and a transmon's leakage, with and without counter-rotating terms."""
+    figure, (left, right) = plt.subplots(1, 2, figsize=(WIDTH, 4.0))
+    _draw_two_levels(left, two_levels)
+    _draw_leakage(right, scan)
+    footnote(figure, f"Exact{_origin(scan)}.")
     return figure

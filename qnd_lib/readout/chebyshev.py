@@ -29,11 +29,12 @@ class Pattern(NamedTuple):
 
 
 class Generator(NamedTuple):
-    """A, piecewise constant in time: in step s, G = Σₚ left[s, p]·parts[p].
+    """A, piecewise constant in time: in step s, G = diagonal + Σₚ left[s, p]·parts[p].
 
     Most elements of G are purely imaginary, so its real and imaginary parts are kept apart.
     """
 
+    diagonal: NDArray[np.float64]  # [row, 3]: G's real and imaginary part, and the diagonal jump
     real: Pattern
     imaginary: Pattern
     left: NDArray[np.complex128]  # [step, part], for G
@@ -50,11 +51,11 @@ class Series(NamedTuple):
 
 
 @compiled(inline=True)
-def _products(factors: Any, current: Any, size: int, i: int, j: int) -> Any:
-    """Return the tile of two rows and two columns at (i, j) of left·X + X·rightᵀ."""
+def _products(factors: Any, tile: Any, current: Any, size: int, i: int, j: int) -> Any:
+    """Add to ``tile`` the two rows and two columns at (i, j) of left·X + X·rightᵀ."""
     columns, left, right, row = factors
     slots = len(row)
-    x00 = x01 = x10 = x11 = filled(0.0)
+    x00, x01, x10, x11 = tile
     for slot in range(slots):
         at = i * slots + slot
         source, value = item(columns, at) * size + j, item(left, at)
@@ -69,20 +70,33 @@ def _products(factors: Any, current: Any, size: int, i: int, j: int) -> Any:
     return x00, x01, x10, x11
 
 
+@compiled(inline=True)
+def _own_term(diagonal: Any, current: Any, size: int, i: int, j: int) -> Any:
+    """Return X[i, j] times the real part of its own rate, and times the imaginary part."""
+    x = load(current, i * size + j)
+    dephasing = filled(item(diagonal, 3 * i + 2)) * item(diagonal, 3 * j + 2)
+    decay = filled(item(diagonal, 3 * i)) + dephasing + item(diagonal, 3 * j)
+    return decay * x, (filled(item(diagonal, 3 * i + 1)) - item(diagonal, 3 * j + 1)) * x
+
+
 @compiled
 def _next_term(matrices: Any, scale: float, weight: float, terms: Any, result: Any) -> float:
     """Add scale·A(current) to ``previous``, and weight times that to ``result``; give its norm."""
-    real, imaginary, (jump_columns, jump_values, jump_slots) = matrices
+    diagonal, real, imaginary, (jump_columns, jump_values, jump_slots) = matrices
     current, previous = terms
     size, jumps = len(jump_columns), len(jump_slots)
     norm = filled(0.0)
     for i in range(0, size, 2):
         for j in range(0, size, 2):
-            r00, r01, r10, r11 = _products(real, current, size, i, j)
-            i00, i01, i10, i11 = _products(imaginary, current, size, i, j)
+            r00, i00 = _own_term(diagonal, current, size, i, j)
+            r01, i01 = _own_term(diagonal, current, size, i, j + 1)
+            r10, i10 = _own_term(diagonal, current, size, i + 1, j)
+            r11, i11 = _own_term(diagonal, current, size, i + 1, j + 1)
+            r00, r01, r10, r11 = _products(real, (r00, r01, r10, r11), current, size, i, j)
+            i00, i01, i10, i11 = _products(imaginary, (i00, i01, i10, i11), current, size, i, j)
             for jump in range(jumps):
                 row, column = i * jumps + jump, j * jumps + jump
-                u0, u1 = item(jump_values, row), item(jump_values, row + jumps)
+                u0, u1 = filled(item(jump_values, row)), filled(item(jump_values, row + jumps))
                 v0, v1 = item(jump_values, column), item(jump_values, column + jumps)
                 p0, p1 = item(jump_columns, row) * size, item(jump_columns, row + jumps) * size
                 q0, q1 = item(jump_columns, column), item(jump_columns, column + jumps)
@@ -121,13 +135,13 @@ def _real_sum(parts: Any, weights: Any, factor: complex) -> Any:
 
 @compiled
 def _matrices(generator: Generator, step: int) -> Any:
-    """Return the real and the imaginary parts of G and of the conjugate of G′, and the jumps."""
+    """Return the generator in one step: G and the conjugate of G′, each in its two parts."""
     left, right = generator.left[step], generator.right[step]
     columns, parts, slots = generator.real
     real = columns, _real_sum(parts, left, 1 + 0j), _real_sum(parts, right, 1 + 0j), slots
     columns, parts, slots = generator.imaginary
     imaginary = columns, _real_sum(parts, left, -1j), _real_sum(parts, right, 1j), slots
-    return real, imaginary, generator.jumps
+    return generator.diagonal, real, imaginary, generator.jumps
 
 
 @compiled

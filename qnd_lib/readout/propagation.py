@@ -72,7 +72,7 @@ def _pattern(matrices: list[Any], wanted: list[Any], size: int) -> Pattern:
     """Keep the matrices' elements wherever one of ``wanted`` has any; pad them to ``size``."""
     padding = [(0, size - len(matrices[0]))] * 2
     used = np.pad(np.any(wanted, axis=0), padding)
-    slots = max(1, int(used.sum(axis=1).max()))
+    slots = int(used.sum(axis=1).max())
     # Spare slots point near the diagonal, where the operands are already in the cache.
     distance = np.abs(np.arange(size)[:, None] - np.arange(size))
     columns = np.argsort(np.where(used, -1, distance), axis=1, kind="stable")[:, :slots]
@@ -169,23 +169,28 @@ class Evolution:
 
     def _build_matrices(self, loss: Floats) -> None:
         system, scale = self.system, 2 / self._radius
-        static = -1j * self._hamiltonian - np.diag(loss + self._centre) / 2
-        parts = [static, system.a, system.a.T]
+        energies = np.diag(self._hamiltonian)
+        parts = [-1j * (self._hamiltonian - np.diag(energies)), system.a, system.a.T]
         if system.drive_frequency:
             parts += [system.pair, system.pair.T]
-        jumps = [np.sqrt(system.readout.kappa) * system.a, *system.qubit_jumps]
+        jumps = [jump for jump in system.qubit_jumps if not jump.diagonal().any()]
+        jumps.append(np.sqrt(system.readout.kappa) * system.a)
         if self.adjoint:
             parts, jumps = [part.conj().T for part in parts], [jump.T for jump in jumps]
         parts = [scale * part for part in parts]
-        # Only the diagonal, a turned quadrature and the counter-rotating terms have a real part.
-        real = [np.eye(system.size), *parts[3:], *([parts[1]] if self.record.phase else [])]
+        self._diagonal = np.zeros((self._size, 3))
+        self._diagonal[: system.size, 0] = -scale * (loss + self._centre) / 2
+        self._diagonal[: system.size, 1] = scale * (energies if self.adjoint else -energies)
+        self._diagonal[: system.size, 2] = np.sqrt(scale) * sum(map(np.diag, system.qubit_jumps))
+        # Only a turned quadrature and the counter-rotating terms have a real part.
+        real = [parts[1] * (self.record.phase != 0), *parts[3:]]
         self._real = _pattern(parts, real, self._size)
-        self._imaginary = _pattern(parts, [parts[0].imag, *parts[1:]], self._size)
+        self._imaginary = _pattern(parts, parts, self._size)
         patterns = [_pattern([jump], [jump], self._size) for jump in jumps]
         self._jumps = Pattern(
             np.hstack([pattern.columns for pattern in patterns]),
             np.sqrt(scale) * np.concatenate([pattern.parts for pattern in patterns], axis=2),
-            (0,) * len(jumps),
+            sum((pattern.slots for pattern in patterns), ()),
         )
 
     def _coefficients(self, k: float) -> Operators:
@@ -212,6 +217,7 @@ class Evolution:
         view[...] = operators
         flat = work.reshape(3, -1).view(np.float64)
         generator = Generator(
+            self._diagonal,
             self._real,
             self._imaginary,
             self._coefficients(k),

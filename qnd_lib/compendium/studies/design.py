@@ -149,34 +149,38 @@ def _scores(row: xr.Dataset) -> str:
     return " | ".join(f"{float(row[name]):.4f}" for name in QUANTIFIERS)
 
 
-def _remark(row: xr.Dataset) -> str:
-    remarks = [f"{row['at_bound'].item()} on a bound"] if row["at_bound"].item() else []
-    return "; ".join(remarks + ([] if row["settled"] else ["search not settled"]))
+def _with_remarks(rows: list[str], optima: xr.Dataset) -> str:
+    """Join the rows of a table, and add what limited its searches."""
+    bounded = sorted({name for text in optima["at_bound"].values for name in text.split(", ")})
+    remarks = [f"`{name}` ended on a bound in at least one row." for name in bounded if name]
+    if not optima["settled"].all():
+        remarks.append("Some searches ran out of evaluations before their last refinement.")
+    return "\n".join([*rows, "", " ".join(remarks)])
 
 
 def optima_table(found: xr.Dataset) -> str:
     """Return the optima of a device as a Markdown table."""
     varied = found.attrs["varied"].split(",")
     rows = [
-        f"| goal | {' | '.join(varied)} | F | Q | D | |",
-        "|---|" + "--:|" * (len(varied) + 3) + "---|",
+        f"| goal | {' | '.join(varied)} | F | Q | D |",
+        "|---|" + "--:|" * (len(varied) + 3),
     ]
     for goal in found["goal"].values:
         row = found.sel(goal=goal)
         values = " | ".join(f"{float(row[name]):.0f}" for name in varied)
-        rows.append(f"| {goal.split(',')[0]} | {values} | {_scores(row)} | {_remark(row)} |")
-    return "\n".join(rows)
+        rows.append(f"| {goal.split(',')[0]} | {values} | {_scores(row)} |")
+    return _with_remarks(rows, found)
 
 
 def stages_table(stages: xr.Dataset) -> str:
     """Return the stages of :func:`improvement` as a Markdown table."""
-    rows = ["| | Δ/g | κ/g | Ω/g | kick | F | Q | D | |", "|---|" + "--:|" * 7 + "---|"]
+    rows = ["| | Δ/g | κ/g | Ω/g | kick | F | Q | D |", "|---|" + "--:|" * 7]
     for stage, r in zip(stages["stage"].values, readouts_of(stages), strict=True):
         row = stages.sel(stage=stage)
         kick = f"×{r.kick:.1f} for {r.kick_time:.1f}/g" if r.kick_time else "none"
         values = f"{r.delta:.1f} | {r.kappa:.3f} | {r.drive:.3f} | {kick}"
-        rows.append(f"| {stage} | {values} | {_scores(row)} | {_remark(row)} |")
-    return "\n".join(rows)
+        rows.append(f"| {stage} | {values} | {_scores(row)} |")
+    return _with_remarks(rows, stages)
 
 
 def described(scores: Mapping[str, Any]) -> str:

@@ -14,7 +14,6 @@ from ...errors import InputError, check_integer
 from ...instrument.quantifiers import QUANTIFIERS
 from ...readout.analytic import dispersive_shift
 from ...readout.exact import protocol_probabilities
-from ...readout.system import System
 from ..cache import cached, cached_map
 from ..run import Run
 from . import sweeps
@@ -118,47 +117,6 @@ def tomography(
     return xr.Dataset(
         {name: (dims.get(name, ()), value) for name, value in (made | fit).items()},
         attrs={"shots": shots, "delta": best.delta, "readout": json.dumps(best.to_dict())},
-    )
-
-
-def resonances(readout: qnd.Readout) -> dict[str, float]:
-    """Return the cavity frequencies at which a counter-rotating term is resonant.
-
-    It joins a dressed state of g or e with two photons to one with two more excitations, whose
-    energy under the rotating-wave approximation lies 2ω lower in the frame of the drive.
-    """
-    system = System(readout.replace(basis="dressed", cavity_detuning=0), (7, 6, 5, 4, 3, 2, 1))
-    states = system.named_states()
-    energies = np.diag(states.conj().T @ system.hamiltonian @ states).real
-
-    def energy(level: int, photons: int) -> float:
-        return float(energies[(system.level == level) & (system.photons == photons)][0])
-
-    return {
-        f"{'ge'[start]} → {end}": (energy(start, 2) - energy(end, 4 + start - end)) / 2
-        for start, end in ((0, 3), (1, 4), (0, 4), (1, 5))
-    }
-
-
-def counter_rotating(readout: qnd.Readout) -> xr.Dataset:
-    """Return leakage and contrast against the cavity's frequency, for half the pulse below it.
-
-    The frequencies are the resonances, points between them, and two far above. The attributes
-    hold the values under the rotating-wave approximation.
-    """
-    below = at_detuning(readout, -abs(readout.delta)).replace(duration=readout.duration / 2)
-    named = {frequency: name for name, frequency in resonances(below).items()}
-    named = {frequency: name for frequency, name in named.items() if frequency > -below.delta}
-    top = max(named, default=-2 * below.delta)
-    frequencies = [*sweeps.refined(sorted(named)), 1.15 * top, 1.7 * top]
-    readouts = [below, *(below.replace(cavity_frequency=value) for value in frequencies)]
-    approximate, *full = cached_map(
-        final_response, [{"readout": each} for each in readouts], progress="full Hamiltonian"
-    )
-    return (
-        _along("frequency", frequencies, full)
-        .assign(resonance=("frequency", [named.get(value, "") for value in frequencies]))
-        .assign_attrs(approximate, delta=below.delta, duration=below.duration)
     )
 
 
