@@ -145,7 +145,8 @@ def _peak_populations(system: System, start: Floats) -> Floats:
     stops = np.linspace(0, readout.duration, _CHECKPOINTS + 1)
     if readout.kick != 1:
         stops = np.append(stops, readout.kick_time)
-    run = Evolution(system, stops=stops).states(level_states(system, populations), tolerance=1e-12)
+    accuracy = 1e-2 * EXACT_TOLERANCE * (_TUNNELLING_MARGIN if len(system.shape) > 2 else 1)
+    run = Evolution(system, stops=stops).states(level_states(system, populations), 0, accuracy)
     diagonals = [np.einsum("kii->ki", states).real.max(axis=0) for states in run]
     peaks = np.zeros((len(system.shape), max(system.shape)))
     peaks[system.level, system.photons] = np.max(diagonals, axis=0)

@@ -104,9 +104,9 @@ def _best_threshold(transform: Transform, low: float, high: float) -> float:
 
 
 def _labels(intervals: Floats) -> tuple[int, ...]:
-    """Name two intervals g and e so that F is greatest; the others follow in order of J."""
+    """Name two intervals g and e so that F is greatest; in a tie, g has the greater J."""
     pairs = itertools.permutations(reversed(range(len(intervals))), 2)
-    g, e = max(pairs, key=lambda pair: round(intervals[pair[0], 0] + intervals[pair[1], 1], 9))
+    g, e = max(pairs, key=lambda pair: round(intervals[pair[0], 0] + intervals[pair[1], 1], 6))
     rest = itertools.count(2)
     return tuple(0 if n == g else 1 if n == e else next(rest) for n in range(len(intervals)))
 

@@ -123,7 +123,7 @@ class Evolution:
         energies = np.linalg.eigvalsh(self._hamiltonian + push)
         spread = np.ptp(energies) + (4 * system.pair.max() if system.drive_frequency else 0)
         # The margin keeps damped oscillations off the ends of the segment, where Pₙ grows fastest.
-        self._radius = 1.08 * spread + loss.max() / 2 + tilt + 1 / self.end
+        self._radius = spread + max(0.08 * spread, (loss.max() + tilt) / 2) + 1 / self.end
         self._centre = -loss.max() / 2
         longest = min(
             _DECAY_PER_STEP / (loss.max() + tilt + 1 / self.end), _PHASE_PER_STEP / self._radius

@@ -4,7 +4,7 @@ The basis is a staircase: qubit level q keeps the photon numbers below ``shape[q
 ordered by level and then by photon number, so that a couples each state to the next.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -133,6 +133,7 @@ class System:
         return reduced
 
 
+@lru_cache(maxsize=16)
 def cavity_pulls(readout: Readout) -> tuple[float, float]:
     """Return how far g and e shift the resonance of a nearly empty cavity, by diagonalisation."""
     undriven = readout.replace(cavity_detuning=0.0, cavity_frequency=None, basis="dressed")

@@ -25,6 +25,7 @@ from .system import Shape, System, cavity_pulls
 TAILS = 6.0
 #: The series ends with the first node that contributes less than this.
 _LAST_TERM = 2e-7
+_SERIES_TOLERANCE = 1e-8
 _MOST_NODES = 2000
 
 
@@ -137,14 +138,18 @@ def _map_at(evolution: Evolution, k: float) -> Operators:
     system = evolution.system
     kets = system.preparation[:, :2]
     inputs = np.einsum("ik,jl->klij", kets, kets.conj()).reshape(4, system.size, system.size)
-    outputs = system.qubit_part(evolution.final(inputs, k, tolerance=1e-9), evolution.end)
+    outputs = system.qubit_part(
+        evolution.final(inputs, k, tolerance=_SERIES_TOLERANCE), evolution.end
+    )
     return np.moveaxis(outputs, 0, -1).reshape(*outputs.shape[1:], 2, 2)
 
 
 def _povm_at(evolution: Evolution, k: float) -> Operators:
     kets = evolution.system.preparation
     # The adjoint of the evolution at −k gives the operator whose mean is that of exp(ikJ).
-    operator = evolution.final(np.eye(len(kets), dtype=complex)[None], -k, tolerance=1e-9)[0]
+    operator = evolution.final(
+        np.eye(len(kets), dtype=complex)[None], -k, tolerance=_SERIES_TOLERANCE
+    )[0]
     return kets.conj().T @ operator @ kets
 
 

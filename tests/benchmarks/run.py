@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import qnd_lib as qnd
 from qnd_lib.compiled import compiled
-from qnd_lib.readout import cutoffs, discriminator, simd
+from qnd_lib.readout import cutoffs, discriminator, simd, system
 from qnd_lib.readout.propagation import flat_filter
 from qnd_lib.readout.stepping import check_step, stepper
 from qnd_lib.readout.transform import map_transform
@@ -28,7 +28,6 @@ from qnd_lib.readout.unravelling import LANES, ROWS
 READOUT = peers.READOUT
 UNBIASED = 5e-4
 PEER_STEP = 0.002
-PEER_STEPS = (0.016, 0.008, 0.004, 0.002, 0.001, 0.0005, 0.00025)
 
 
 def timed(function, *arguments, clock=time.process_time, **options):
@@ -64,14 +63,16 @@ def trajectories():
 
     def report(name, dt, seconds, state):
         shown = (f"{error:.1e}" for error in errors(state))
-        row(name, f"{dt:.3g}", f"{1e3 * seconds:.3g}", f"{seconds / ours:,.0f}", *shown)
+        row(name, f"{dt:.3g}", f"{1e3 * seconds:,.3f}", f"{seconds / ours:,.0f}", *shown)
 
     def qutip_seconds(dt):
-        return timed(peers.qutip_run, dt, 3)[0] / 3
+        runs = 3 if dt == PEER_STEP else 1
+        return timed(peers.qutip_run, dt, runs)[0] / runs
 
     def dynamiqs_seconds(dt):
-        # Compilation is a fixed cost for each step size; the second call is free of it.
-        return min(timed(peers.dynamiqs_run, dt, 128)[0] for _ in range(2)) / 128
+        # The first call compiles. JAX takes every core, and wall time charges it for one alone.
+        peers.dynamiqs_run(dt, 256)
+        return timed(peers.dynamiqs_run, dt, 256, clock=time.perf_counter)[0] / 256
 
     heading("Trajectories", "solver", "dt", "ms a readout", "ratio", "populations", "coherence")
     stepped = np.einsum("nijkl,k,l->ij", bias.stepped_instrument(READOUT), peers.PLUS, peers.PLUS)
@@ -80,13 +81,10 @@ def trajectories():
         ("QuTiP smesolve", qutip_seconds, lambda dt: peers.qutip_run(dt, 1, monitored=False)),
         ("dynamiqs dssesolve", dynamiqs_seconds, peers.dynamiqs_mean),
     ):
-        report(name, PEER_STEP, seconds(PEER_STEP), mean(PEER_STEP))
-        for dt in PEER_STEPS:
-            if errors(state := mean(dt))[0] < UNBIASED:
-                report(f"{name}, largest step with unbiased populations", dt, seconds(dt), state)
-                break
-        else:
-            row(name, f"populations still biased at {dt}", "", "", "", "")
+        report(name, PEER_STEP, seconds(PEER_STEP), state := mean(PEER_STEP))
+        # The scheme is of first order, which tells how often the step must be halved.
+        dt = PEER_STEP / 2 ** int(np.ceil(np.log2(errors(state)[0] / UNBIASED)))
+        report(f"{name}, aiming at {UNBIASED:g}", dt, seconds(dt), mean(dt))
 
 
 def accuracy():
@@ -105,6 +103,7 @@ def accuracy():
 
 def exact():
     def afresh():
+        system.cavity_pulls.cache_clear()
         cutoffs._converge.cache_clear()
         discriminator.calibration.cache_clear()
         return timed(qnd.exact_instrument, READOUT)[0]
@@ -112,7 +111,8 @@ def exact():
     truth = qnd.exact_instrument(READOUT)
     ours = np.median([afresh() for _ in range(9)])
     nodes = map_transform(READOUT, cutoffs.converge(READOUT), flat_filter(READOUT), 0)
-    peer, upsilon = timed(peers.scipy_instrument, nodes.k, nodes.spacing, truth.fock)
+    runs = [timed(peers.scipy_instrument, nodes.k, nodes.spacing, truth.fock) for _ in range(3)]
+    peer, upsilon = np.median([seconds for seconds, _ in runs]), runs[0][1]
     heading("Exact instrument", "ours (s)", "expm_multiply (s)", "ratio", "difference", "nodes")
     difference = np.abs(upsilon - truth.upsilon).max()
     row(f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.0f}", f"{difference:.1e}", len(nodes.k) + 1)
@@ -139,10 +139,9 @@ def fitting():
 @compiled
 def multiply_add(rounds, memory):
     """Keep twelve independent vector multiply-adds in flight, with no memory traffic."""
-    x, y = simd.load(memory, 12), simd.load(memory, 13)
-    a, b, c, d = [simd.load(memory, n) for n in range(4)]
-    e, f, g, h = [simd.load(memory, n) for n in range(4, 8)]
-    i, j, k, l = [simd.load(memory, n) for n in range(8, 12)]
+    x, y = simd.load(memory, 0), simd.load(memory, 1)
+    a, b, c, d, e, f = x + 1, x + 2, x + 3, x + 4, x + 5, x + 6
+    g, h, i, j, k, l = y + 1, y + 2, y + 3, y + 4, y + 5, y + 6
     for _ in range(rounds):
         a, b, c, d, e, f = a * x + y, b * x + y, c * x + y, d * x + y, e * x + y, f * x + y
         g, h, i, j, k, l = g * x + y, h * x + y, i * x + y, j * x + y, k * x + y, l * x + y
@@ -150,7 +149,7 @@ def multiply_add(rounds, memory):
 
 
 def peak_share():
-    memory, rounds = np.linspace(0.1, 0.9, 14 * LANES, dtype=np.float32), 10**8
+    memory, rounds = np.linspace(0.1, 0.9, 2 * LANES, dtype=np.float32), 10**8
     multiply_add(1, memory.copy())
     peak = rounds * 12 * LANES * 2 / timed(multiply_add, rounds, memory)[0]
     plan = stepper(READOUT, check_step(READOUT, None)).plan
