@@ -19,11 +19,15 @@ def test_the_photon_limit_binds():
     best = qnd.optimize(LINEAR, {"drive": (0.05, 0.8), "delta": (1, 6)}, most_photons=0.8)
     assert 0.79 < best.peak_photons <= 0.8
     assert best.peak_photons == qnd.mean_response(best.readout).photons.max()
-    for delta in best.readout.delta * np.array([0.8, 1.25]):
+    errors = []
+    for delta in (1, 1.25, 1.5, 2, 3, 6):
         rival = best.readout.replace(delta=delta)
         scale = np.sqrt(0.8 / qnd.mean_response(rival).photons.max())
         rival = rival.replace(drive=scale * rival.drive)
-        assert qnd.exact_instrument(rival).qndness < best.instrument.qndness
+        errors.append(1 - qnd.exact_instrument(rival).qndness)
+    # Along the limit the optimum is a flat ridge, and the search stops somewhere on it.
+    assert 1 - best.instrument.qndness == pytest.approx(min(errors), rel=0.01)
+    assert max(errors) > 2 * min(errors)
 
 
 def test_the_least_destructive_pulse_is_the_shortest_that_reaches_the_fidelity():

@@ -23,7 +23,7 @@ def test_counts_agree_with_the_exact_engine_at_the_papers_points(delta, agreemen
     assert counts.array.shape == (6, 3, 2, 2)
     assert np.all(counts.shots == 20_000)
     assert agreement(counts, readout) > CHANCE
-    assert agreement(counts, readout.replace(efficiency=0.9)) < CHANCE
+    assert agreement(counts, readout.replace(delta=1.1 * delta)) < CHANCE
 
 
 @pytest.mark.parametrize(

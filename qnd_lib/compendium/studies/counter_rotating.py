@@ -43,17 +43,20 @@ def resonances(readout: qnd.Readout) -> dict[float, str]:
     return found
 
 
-def scan(readout: qnd.Readout) -> xr.Dataset:
+def scan(readout: qnd.Readout, profile: str) -> xr.Dataset:
     """Return leakage and contrast against the cavity's frequency, for half the pulse below it.
 
-    The frequencies are the resonances, points between them, and one above. The attributes hold
-    the values under the rotating-wave approximation. ``background`` adds to that leakage what
+    The frequencies are the resonances, points between them, and one above; the quick profile
+    takes the first two. The attributes hold the values under the rotating-wave approximation.
+    ``background`` adds to that leakage what
     the jump operator a gives by itself: it takes e to f at the rate 2κg²/(ω_c + ω_ef)².
     """
     below = at_detuning(readout, -abs(readout.delta))
     below = below.replace(duration=readout.duration / 2, levels=_LEVELS)
     named = resonances(below)
     frequencies = [*sweeps.refined(sorted(named)), 1.05 * max(named, default=-5 * below.delta)]
+    if profile != "paper":
+        frequencies = frequencies[:2]
     readouts = [below, *(below.replace(cavity_frequency=value) for value in frequencies)]
     approximate, *full = cached_map(
         final_response, [{"readout": each} for each in readouts], progress="full Hamiltonian"

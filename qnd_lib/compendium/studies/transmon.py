@@ -10,7 +10,7 @@ import xarray as xr
 
 import qnd_lib as qnd
 
-from ...errors import InputError, check_integer
+from ...errors import InputError, check_integer, check_number
 from ...instrument.quantifiers import QUANTIFIERS
 from ...readout.analytic import dispersive_shift
 from ...readout.exact import protocol_probabilities
@@ -39,8 +39,15 @@ def at_detuning(readout: qnd.Readout, delta: float) -> qnd.Readout:
 def readout_of(run: Run) -> qnd.Readout:
     """Return the notebook's transmon, in the dressed basis and with a calibrated discriminator."""
     given = {name.removeprefix("transmon_"): run.parameters[name] for name in PARAMETERS}
+    check_number("kappa", given["kappa"], above=0)
     readout = qnd.Readout(model="transmon", basis="dressed", discriminator="calibrated", **given)
     return at_detuning(readout, readout.delta)
+
+
+def affordable(run: Run, name: str) -> list[Any]:
+    """Return a list parameter; of its defaults, the quick profile computes every third."""
+    values = run.parameters[name]
+    return values if run.profile == "paper" or run.changed([name]) else values[1::3]
 
 
 def scores(readout: qnd.Readout) -> dict[str, Any]:
