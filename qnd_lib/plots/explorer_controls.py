@@ -56,11 +56,15 @@ class Dial(widgets.HBox):
         self._place()
 
     def _place(self) -> None:
-        self._placing = True
-        with self.slider.hold_sync():
-            self.slider.max = len(self.stops) - 1
-            if self.box.value in self.stops:
-                self.slider.value = self.stops.index(self.box.value)
+        # The browser clips the handle to its range and reports that as a move, which would replace
+        # the typed number. So widen, move, narrow, a message each: hold_sync keeps no order.
+        self._placing, last = True, len(self.stops) - 1
+        self.slider.max = max(self.slider.max, last)
+        if self.box.value in self.stops:
+            self.slider.value = self.stops.index(self.box.value)
+        else:
+            self.slider.value = min(self.slider.value, last)
+        self.slider.max = last
         self._placing = False
 
     def _slid(self, _: Any) -> None:

@@ -107,6 +107,14 @@ def test_detuning_follows_the_keyboard_and_the_mouse(controls):
     page.mouse.up()
 
 
+def test_a_number_beyond_the_slider_is_kept_and_so_is_the_next(controls):
+    for delta in (15, 5):
+        controls.type("delta", delta)
+        controls.wait_for(delta=delta)
+        controls.wait_for_sweep()
+        controls.view.expect(controls.box("delta")).to_have_value(str(delta))
+
+
 def test_a_burst_of_changes_shows_work_and_never_a_stale_number(controls):
     controls.page.evaluate(RECORD)
     for value in (0.15, 0.3, 0.4, 0.5):
