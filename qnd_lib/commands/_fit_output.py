@@ -4,11 +4,11 @@ import json
 import textwrap
 from typing import Any
 
+from ..instrument.quantifiers import QUANTIFIERS
 from ..io.description import data_lines
 from ..io.discriminator import Discriminator
 from ..tomography.fit import Fit
 
-_QUANTIFIERS = ("fidelity", "qndness", "destructiveness")
 _PROVENANCE_LINES = ("Source", "Read as", "Shots", "Calibration", "Ignored columns")
 
 
@@ -26,7 +26,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "error_budget": fit.instrument.error_budget(),
         "spam_parameters": fit.spam_parameters,
         "gauge_range": fit.gauge_range,
-        "marginals": [{key: getattr(part, key) for key in _QUANTIFIERS} for part in fit.marginals],
+        "marginals": [{key: getattr(part, key) for key in QUANTIFIERS} for part in fit.marginals],
         "method": fit.method,
         "spam": fit.spam,
         "bootstrap": fit.bootstrap,
@@ -85,7 +85,7 @@ def as_text(fits: dict[str, Fit]) -> str:
         width = max(8, *map(len, fits))
         table = [f"{'detector':{width}}  {'F':6}  {'Q':6}  {'D':6}  deviance / dof"]
         for name, fit in fits.items():
-            values = "  ".join(f"{fit.estimate[key]:.4f}" for key in _QUANTIFIERS)
+            values = "  ".join(f"{fit.estimate[key]:.4f}" for key in QUANTIFIERS)
             verdict = f"{fit.deviance:,.0f} / {fit.dof:g}" + ("  poor fit" if fit.poor else "")
             table.append(f"{name:{width}}  {values}  {verdict}")
         blocks.append("\n".join(table))

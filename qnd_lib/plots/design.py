@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 
 from ..errors import InputError, shown
 from .style import GREY, INK, LEVEL_COLOURS, QUANTIFIERS, TIME_LABEL, WIDTH, panel_title, styled
-from .sweep import footnote
+from .sweep import footnote, origin
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,12 +73,11 @@ def trade_off_figure(optima: "Optimum | Sequence[Optimum]") -> Figure:
 
 def working_points(found: "xr.Dataset") -> Figure:
     """Return the trade-off of a device; the first optimum is the best Q, the rest are the front."""
-    stored = ", stored from the paper profile" if "provenance" in found.attrs else ""
     return _trade_off(
         {name: found[f"tried_{name}"].values for name in QUANTIFIERS},
         {name: found[name].values[1:] for name in QUANTIFIERS},
         {name: found[name].values[:1] for name in QUANTIFIERS},
-        f"Exact instruments{stored}. The star has the best $Q$.",
+        f"Exact instruments{origin(found)}. The star has the best $Q$.",
     )
 
 

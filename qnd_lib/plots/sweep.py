@@ -50,6 +50,11 @@ def source(estimates: "xr.Dataset") -> str:
     return f"tomography of {used}, {estimates.attrs['shots']:,} per setting"
 
 
+def origin(data: "xr.Dataset") -> str:
+    """Return the words that mark stored data in a footnote, or nothing."""
+    return ", stored from the paper profile" if "provenance" in data.attrs else ""
+
+
 def footnote(figure: Figure, text: str) -> None:
     """Write under a figure what is exact and what is sampled, so that it travels with the image."""
     figure.supxlabel(text, fontsize=9, color=GREY)

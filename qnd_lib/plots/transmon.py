@@ -11,17 +11,13 @@ from matplotlib.ticker import LogLocator
 
 from .choi import choi_figure
 from .style import DETUNING_LABEL, GREY, INK, LEAKAGE, QUANTIFIERS, WIDTH, panel_title, styled
-from .sweep import footnote, plain_log_axis
+from .sweep import footnote, origin, plain_log_axis
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _LOOKS = QUANTIFIERS | {"leakage": LEAKAGE}
 _SMALLEST = 1e-7
-
-
-def _origin(data: "xr.Dataset") -> str:
-    return ", stored from the paper profile" if "provenance" in data.attrs else ""
 
 
 def _draw(ax: Axes, x: Any, errors: Mapping[str, Any]) -> None:
@@ -47,7 +43,7 @@ def sweep(curves: "xr.Dataset", marked: float) -> Figure:
         panel_title(ax, letter, f"Transmon {name} the cavity")
     axes[0, 0].set_ylabel("error")
     axes[0, -1].legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
-    footnote(figure, f"Exact, converged in levels and photons{_origin(curves)}.")
+    footnote(figure, f"Exact, converged in levels and photons{origin(curves)}.")
     return figure
 
 
@@ -62,14 +58,14 @@ def convergence(cut: "xr.Dataset", converged: Mapping[str, Any]) -> Figure:
     ax.legend(
         ax.lines, ["$F$", "$Q$", "$D$", "leakage"], loc="center left", bbox_to_anchor=(1, 0.5)
     )
-    footnote(figure, f"Exact{_origin(cut)}.")
+    footnote(figure, f"Exact{origin(cut)}.")
     return figure
 
 
 @styled
 def tomography(estimate: "xr.Dataset") -> Figure:
     """Return the fitted Choi matrices beside the exact ones, on the levels g and e."""
-    fitted = f"{estimate.attrs['shots']:,} trajectories per setting{_origin(estimate)}"
+    fitted = f"{estimate.attrs['shots']:,} trajectories per setting{origin(estimate)}"
     return choi_figure(
         {fitted: estimate["upsilon"].values, "exact": estimate["exact_upsilon"].values}
     )
@@ -111,5 +107,5 @@ def counter_rotating(two_levels: "xr.Dataset", scan: "xr.Dataset") -> Figure:
     figure, (left, right) = plt.subplots(1, 2, figsize=(WIDTH, 4.0))
     _draw_two_levels(left, two_levels)
     _draw_leakage(right, scan)
-    footnote(figure, f"Exact{_origin(scan)}.")
+    footnote(figure, f"Exact{origin(scan)}.")
     return figure

@@ -43,6 +43,11 @@ def critical_photon_number(delta: ArrayLike) -> np.ndarray:
     return (np.asarray(delta, dtype=float) / 2) ** 2
 
 
+def purcell_rate(delta: float, kappa: float) -> float:
+    """Return κ times the photon's share of the dressed e in an empty cavity, about κg²/Δ²."""
+    return kappa * float(np.sin(np.arctan2(2, abs(delta)) / 2) ** 2)
+
+
 def decay_destructiveness(gamma: ArrayLike, duration: float) -> np.ndarray:
     """Return D = (1 − e^{−γT})/√2, exact in the dispersive model for any drive and dephasing."""
     return -np.expm1(-np.asarray(gamma, dtype=float) * duration) / np.sqrt(2)

@@ -88,7 +88,7 @@ def _staircase(readout: Readout, wanted: np.ndarray, layers: int) -> Shape:
     return tuple(int(count) for count in counts)
 
 
-def _first_guess(readout: Readout, start: Floats, tolerance: float) -> Shape:
+def _first_guess(readout: Readout, start: Floats) -> Shape:
     """Guess the basis from the photon number of a linear cavity."""
     photons = max(
         linear_field(readout, readout.cavity_detuning + pull).max() ** 2
@@ -99,14 +99,14 @@ def _first_guess(readout: Readout, start: Floats, tolerance: float) -> Shape:
             f"drive={readout.drive:g} with kappa={readout.kappa:g} puts {photons:.3g} photons in "
             "the cavity, which would exhaust memory"
         )
-    count = readout.fock or int(poisson.isf(tolerance, photons + 1e-3)) + 1
+    count = readout.fock or int(poisson.isf(EXACT_TOLERANCE, photons + 1e-3)) + 1
     wanted = np.zeros((max(count, len(start)) + 2, count), dtype=bool)
     wanted[:2] = True
-    wanted[: len(start), 0] |= start > tolerance
+    wanted[: len(start), 0] |= start > EXACT_TOLERANCE
     if not has_higher_levels(readout):
         return _staircase(readout, wanted, layers=2)
     resonant = _resonant_level(readout)
-    top = int(resonant) + 2 if resonant < count else _levels_in_reach(readout, photons, tolerance)
+    top = int(resonant) + 2 if resonant < count else _levels_in_reach(readout, photons)
     for level in range(1, min(top + 1, count)):
         wanted[level] = np.arange(count) < count - level
     wanted[1, -1] = count == 1
@@ -120,13 +120,13 @@ def _resonant_level(readout: Readout) -> float:
     return 2 * abs(readout.delta / readout.anharmonicity) + 1
 
 
-def _levels_in_reach(readout: Readout, photons: float, tolerance: float) -> int:
+def _levels_in_reach(readout: Readout, photons: float) -> int:
     """Estimate the top level that e's dressing reaches, from perturbation theory."""
     level, population = 1, 1.0
     while level < 6:
         gap = level * readout.delta + readout.anharmonicity * level * (level + 1) / 2
         population *= (level + 1) * photons / (gap**2 + 1)
-        if population < tolerance:
+        if population < EXACT_TOLERANCE:
             break
         level += 1
     return level
@@ -158,19 +158,19 @@ def _holds(outer: Shape, inner: Shape) -> bool:
 
 
 @functools.lru_cache(maxsize=128)
-def _converge(readout: Readout, start: tuple[float, ...], tolerance: float) -> Trial:
+def _converge(readout: Readout, start: tuple[float, ...]) -> Trial:
     populations = np.array(start)
-    shape = _first_guess(readout, populations, tolerance)
+    shape = _first_guess(readout, populations)
     while True:
         peaks = _peak_populations(System(readout, shape), populations)
-        wanted = peaks > tolerance
+        wanted = peaks > EXACT_TOLERANCE
         needed = _staircase(readout, wanted, layers=1)
         open_ended = has_higher_levels(readout) and len(shape) != readout.levels
         open_ended = open_ended and len(shape) < _resonant_level(readout) + 2 < max(shape) + 4
-        climbing = open_ended and peaks[-1].max() > _TUNNELLING_MARGIN * tolerance
+        climbing = open_ended and peaks[-1].max() > _TUNNELLING_MARGIN * EXACT_TOLERANCE
         if _holds(shape, needed) and not climbing:
             return Trial(readout, peaks)
-        wanted[-1] |= climbing & (peaks[-1] > _TUNNELLING_MARGIN * tolerance)
+        wanted[-1] |= climbing & (peaks[-1] > _TUNNELLING_MARGIN * EXACT_TOLERANCE)
         grown = _staircase(readout, wanted, layers=3)
         levels = max(len(shape), len(grown))
         padded = [np.pad(each, (0, levels - len(each))) for each in (shape, grown)]
@@ -179,9 +179,7 @@ def _converge(readout: Readout, start: tuple[float, ...], tolerance: float) -> T
             return Trial(readout, peaks)
 
 
-def converge(
-    readout: Readout, start: Floats | None = None, tolerance: float = EXACT_TOLERANCE
-) -> Trial:
+def converge(readout: Readout, start: Floats | None = None) -> Trial:
     """Find a basis for the inputs g and e, and for a mixture of the levels with ``start``."""
     if start is None:
         start = (
@@ -194,4 +192,4 @@ def converge(
     if has_higher_levels(unobserved) != has_higher_levels(readout):
         unobserved = readout
     with serial_blas:
-        return _converge(unobserved, tuple(start.tolist()), tolerance)
+        return _converge(unobserved, tuple(start.tolist()))

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InputError, check_choice, check_number
+from .analytic import critical_photon_number, purcell_rate
 from .parameters import Readout
 from .system import cavity_pulls
 
@@ -174,7 +175,8 @@ class Device:
         """(Δ/2g)², or the same for the e-f transition of a transmon if that is lower."""
         readout = self.readout
         upper = (readout.delta + readout.anharmonicity) ** 2 / 8
-        return min(readout.delta**2 / 4, upper if self.model == "transmon" else math.inf)
+        lower = float(critical_photon_number(readout.delta))
+        return min(lower, upper if self.model == "transmon" else math.inf)
 
     def derived(self) -> dict[str, float]:
         """Return what follows from the parameters, in laboratory units.
@@ -191,7 +193,7 @@ class Device:
             "drive_offset_mhz": -g * readout.cavity_detuning,
         }
         if self.model != "dispersive":
-            photon_share = math.sin(math.atan2(2, abs(readout.delta)) / 2) ** 2
+            rate = purcell_rate(readout.delta, readout.kappa)
             values["critical_photons"] = self.critical_photons
-            values["purcell_us"] = self.time_unit_ns / 1e3 / (readout.kappa * photon_share)
+            values["purcell_us"] = self.time_unit_ns / 1e3 / rate
         return values

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..instrument.instrument import Instrument
+from ..instrument.quantifiers import choi_of
 from ..tomography.protocol import Protocol
 from .cutoffs import EXACT_TOLERANCE, Trial, converge
 from .discriminator import calibration, chances, reachable
@@ -38,8 +39,7 @@ class ExactInstrument(Instrument):
 def _made_physical(upsilon: Operators) -> Operators:
     """Remove the negative eigenvalues and trace error that the finite series leave, about 1e-7."""
     outcomes, levels = upsilon.shape[:2]
-    choi = upsilon.transpose(0, 1, 3, 2, 4).reshape(outcomes, 2 * levels, 2 * levels)
-    values, vectors = np.linalg.eigh(choi)
+    values, vectors = np.linalg.eigh(choi_of(upsilon))
     kraus = (vectors * np.sqrt(values.clip(0))[:, None]).reshape(outcomes, levels, 2, -1)
     values, vectors = np.linalg.eigh(np.einsum("nikr,nilr->kl", kraus.conj(), kraus))
     kraus = np.einsum("nikr,kl->nilr", kraus, vectors / np.sqrt(values) @ vectors.conj().T)

@@ -135,8 +135,8 @@ class Evolution:
         system, readout = self.system, self.system.readout
         fastest = abs(readout.delta) + abs(readout.cavity_detuning) + 2
         smooth = np.full(len(edges) - 1, np.inf)
-        resolves_ramp = readout.ramp / 16 if readout.model == "dispersive" else 2 / fastest
-        smooth[on_ramp(readout, midpoints(edges))] = min(readout.ramp / 16, resolves_ramp)
+        resolves_qubit = np.inf if readout.model == "dispersive" else 2 / fastest
+        smooth[on_ramp(readout, midpoints(edges))] = min(readout.ramp / 16, resolves_qubit)
         if system.drive_frequency:
             period = 2 * np.pi / (2 * system.drive_frequency + fastest)
             smooth = np.minimum(smooth, period / _STEPS_PER_PERIOD)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import check_choice, check_integer
+from ..instrument.quantifiers import choi_of
 from ..parallel import root_seed, run_tasks, task_generator
 from ..tomography.counts import Counts
 from ..tomography.protocol import Protocol
@@ -62,7 +63,7 @@ def _measure(prepared: Stepper, kets: Operators, random: np.random.Generator) ->
 
 def _apply_gate(channel: Operators, kets: Operators, random: np.random.Generator) -> Operators:
     """Unravel a gate on g and e. Leaked levels stay, and lose their phase relative to those two."""
-    weights, vectors = np.linalg.eigh(channel.transpose(0, 2, 1, 3).reshape(4, 4))
+    weights, vectors = np.linalg.eigh(choi_of(channel))
     kraus = np.zeros((5, kets.shape[1], kets.shape[1]), dtype=complex)
     kraus[:4, :2, :2] = (vectors * np.sqrt(weights.clip(0))).T.reshape(4, 2, 2)
     kraus[4, 2:, 2:] = np.eye(kets.shape[1] - 2)

@@ -123,7 +123,7 @@ def improvement() -> xr.Dataset:
 
 def readouts_of(found: xr.Dataset) -> list[qnd.Readout]:
     """Return the readout of each optimum or stage."""
-    return [qnd.Readout(**json.loads(text)) for text in found["readout"].values]
+    return list(sweeps.readouts_of(found).values)
 
 
 def confirmation(readout: qnd.Readout, shots: int, seed: int) -> xr.Dataset:

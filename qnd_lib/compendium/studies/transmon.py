@@ -5,14 +5,13 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 import qnd_lib as qnd
 
 from ...errors import InputError, check_integer, check_number
 from ...instrument.quantifiers import QUANTIFIERS
-from ...readout.analytic import dispersive_shift
+from ...readout.analytic import decay_destructiveness, dispersive_shift, purcell_rate
 from ...readout.exact import protocol_probabilities
 from ..cache import cached, cached_map
 from ..run import Run
@@ -181,9 +180,8 @@ def excess(compared: xr.Dataset, name: str) -> tuple[float, float]:
 
 def purcell_destructiveness(readout: qnd.Readout) -> float:
     """Return the D that decay alone would give, Purcell's at the rate of an empty cavity."""
-    photon_share = np.sin(np.arctan2(2, abs(readout.delta)) / 2) ** 2
-    rate = readout.gamma + readout.kappa * photon_share
-    return float(-np.expm1(-rate * readout.duration) / np.sqrt(2))
+    rate = readout.gamma + purcell_rate(readout.delta, readout.kappa)
+    return float(decay_destructiveness(rate, readout.duration))
 
 
 def record_claims(run: Run, compared: xr.Dataset, curves: xr.Dataset) -> None:
