@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from ._interruption import resumable
+
 profile = click.option(
     "--profile",
     type=click.Choice(["quick", "paper"]),
@@ -35,9 +37,7 @@ def reporting() -> Iterator[None]:
     from ..compendium.kernel import NotebookError
 
     try:
-        yield
+        with resumable():
+            yield
     except NotebookError as error:
         raise click.ClickException(str(error)) from error
-    except KeyboardInterrupt:
-        click.echo("Interrupted. The same command resumes from the finished points.", err=True)
-        raise click.exceptions.Exit(130) from None

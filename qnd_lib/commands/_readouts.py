@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from ..readout.design import Setup
     from ..readout.exact import ExactInstrument
+    from ..readout.search import Setup
 
 device_file = click.option(
     "--device",

@@ -8,9 +8,10 @@ import click
 
 from ..errors import InputError, check_choice
 from . import _options, _readouts
+from ._interruption import resumable
 
 if TYPE_CHECKING:
-    from ..readout.design import Optimum
+    from ..readout.search import Optimum
 
 _EPILOG = f"""\b
 Examples:
@@ -69,10 +70,12 @@ def _warn(optima: list["Optimum"]) -> None:
 @_options.as_json
 @_options.scheduler
 def command(**options: Any) -> None:
-    """Find the best working point of a readout, with the exact engine."""
-    import qnd_lib as qnd
+    """Find the best working point of a readout, with the exact engine.
 
+    Every point tried is cached, so an interrupted search resumes where it stopped.
+    """
     from ..compendium.parameters import from_pairs
+    from ..compendium.studies.searches import resumable_search
     from ..files import replacing
     from ..parallel import cluster
 
@@ -84,12 +87,10 @@ def command(**options: Any) -> None:
     if goal == "trade-off" and least_fidelity is not None:
         raise InputError(f"--least-fidelity {least_fidelity} does not go with --goal trade-off")
 
-    limits = {name: options[name] for name in ("most_photons", "evaluations")} | {"progress": True}
-    with cluster(options["scheduler"]):
-        if goal == "trade-off":
-            optima = qnd.trade_off(setup, vary, **limits)
-        else:
-            optima = [qnd.optimize(setup, vary, goal, least_fidelity=least_fidelity, **limits)]
+    limits = {name: options[name] for name in ("most_photons", "evaluations")}
+    search = resumable_search(setup, vary, **limits, progress=True)
+    with resumable(), cluster(options["scheduler"]):
+        optima = search.front() if goal == "trade-off" else [search.optimum(goal, least_fidelity)]
 
     if options["as_json"]:
         records = [_record(optimum) for optimum in optima]

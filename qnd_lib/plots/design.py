@@ -15,7 +15,7 @@ from .sweep import footnote, origin
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..readout.design import Optimum
+    from ..readout.search import Optimum
 
 Columns = Mapping[str, Any]
 

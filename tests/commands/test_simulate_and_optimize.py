@@ -6,9 +6,15 @@ from click.testing import CliRunner
 
 import qnd_lib as qnd
 from qnd_lib.cli import main
+from qnd_lib.readout import search
 
 DEVICE = Path(__file__).parents[1] / "io" / "samples" / "device_v1.toml"
 LINEAR = "-p model dispersive -p delta 4 -p kappa 0.5 -p duration 12 -p gamma 3e-3"
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("QND_CACHE", str(tmp_path / "cache"))
 
 
 def run(line, *more):
@@ -68,6 +74,28 @@ def test_optimize_draws_the_trade_off(tmp_path):
     assert all(point["fidelity"] >= point["least_fidelity"] for point in front[1:])
     assert front[-1]["destructiveness"] < front[0]["destructiveness"]
     assert "<svg" in (tmp_path / "front.svg").read_text()
+
+
+def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypatch):
+    whole = qnd.optimize(
+        qnd.Readout(model="dispersive", delta=4, kappa=0.5, duration=12, gamma=3e-3),
+        {"drive": (0.05, 0.6)},
+    )
+    compute, calls = search.instrument_of, []
+
+    def interrupted_once(readout):
+        calls.append(readout)
+        if len(calls) == len(whole.tried) - 1:
+            raise KeyboardInterrupt
+        return compute(readout)
+
+    monkeypatch.setattr(search, "instrument_of", interrupted_once)
+    line = f"optimize --json {LINEAR} --vary drive 0.05 0.6"
+    stopped = run(line)
+    assert stopped.exit_code == 130
+    assert "resumes" in stopped.stderr
+    assert json.loads(run(line).stdout)["values"] == pytest.approx(whole.values, abs=1e-9)
+    assert len(calls) == len(whole.tried) + 1
 
 
 @pytest.mark.parametrize(

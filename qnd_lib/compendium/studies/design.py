@@ -10,10 +10,11 @@ import xarray as xr
 import qnd_lib as qnd
 
 from ...instrument.quantifiers import QUANTIFIERS
-from ...readout.design import Optimum
+from ...readout.search import Optimum
 from ..cache import cached
 from ..run import Run
 from . import sweeps
+from .searches import resumable_search
 
 Ranges = Mapping[str, Sequence[float]]
 
@@ -58,8 +59,8 @@ def searched(device: dict[str, Any], vary: Ranges, evaluations: int) -> dict[str
     """Return the best Q, the front of F against D, and every point tried on the way."""
     setup = qnd.Device(**device)
     optima = [
-        qnd.optimize(setup, vary, evaluations=evaluations),
-        *qnd.trade_off(setup, vary, points=3, evaluations=evaluations),
+        resumable_search(setup, vary, evaluations=evaluations).optimum(),
+        *resumable_search(setup, vary, evaluations=evaluations).front(3),
     ]
     return {
         "optima": [optimum.values | _row(optimum) for optimum in optima],
@@ -101,7 +102,7 @@ def profile(readout: qnd.Readout) -> dict[str, Any]:
 
 def improved_stage(readout: qnd.Readout, vary: Ranges, most_photons: float) -> dict[str, Any]:
     """Return the best Q within the photon limit."""
-    return _row(qnd.optimize(readout, vary, most_photons=most_photons))
+    return _row(resumable_search(readout, vary, most_photons).optimum())
 
 
 def improvement() -> xr.Dataset:
