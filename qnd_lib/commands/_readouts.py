@@ -1,8 +1,6 @@
 """What the commands that simulate a readout share: reading its parameters, and describing it."""
 
-import ast
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,24 +45,13 @@ _DERIVED = {
 }
 
 
-def _value(text: str) -> Any:
-    """Return the number, list or None that ``text`` spells, else the text."""
-    text = text.strip().replace("−", "-")
-    if text.lower() in ("none", "null"):
-        return None
-    for parse in (int, float, ast.literal_eval):
-        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            return parse(text)
-    return text
-
-
 def setup_of(pairs: Iterable[tuple[str, str]], device: Path | None) -> "Setup":
     """Return the Readout, or the Device, that ``-p`` and ``--device`` describe."""
     import qnd_lib as qnd
 
-    from ..compendium.parameters import from_pairs
+    from ..compendium.parameters import from_pairs, typed_value
 
-    values = {name: _value(text) for name, text in from_pairs(pairs).items()}
+    values = {name: typed_value(text) for name, text in from_pairs(pairs).items()}
     return qnd.read_device(device, **values) if device else qnd.Readout(**values)
 
 

@@ -57,7 +57,7 @@ def command(
       qnd build -f my_device.toml --output my_book
     """
     from ..compendium.build import build
-    from ..compendium.parameters import read_parameter_file
+    from ..compendium.parameter_file import read_parameter_file
 
     settings = read_parameter_file(parameter_file) if parameter_file else {}
     given = _notebooks.given(parameters, profile)

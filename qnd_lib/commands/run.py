@@ -38,7 +38,8 @@ def command(
       qnd run sm1b -p gammas 1e-4,1e-3,2e-3
     """
     from ..compendium.catalogue import find_notebook
-    from ..compendium.parameters import parameters_for, read_parameter_file
+    from ..compendium.parameter_file import read_parameter_file
+    from ..compendium.parameters import parameters_for
 
     notebook = find_notebook(name)
     settings = read_parameter_file(parameter_file) if parameter_file else {}

@@ -4,42 +4,32 @@ Papermill only warns of a misspelt name, and passes ``1e-4`` or ``[1,2]`` on as 
 """
 
 import ast
-import json
-import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
-
-import yaml
 
 from ..errors import InputError, check_choice, check_integer, check_number, shown
 from .catalogue import Notebook, Parameter, all_notebooks, find_notebook, plain
 from .run import PROFILES
 
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
-_READERS: dict[str, Callable[[str], Any]] = {
-    ".toml": tomllib.loads,
-    ".yaml": yaml.safe_load,
-    ".yml": yaml.safe_load,
-    ".json": json.loads,
-}
 
 
-def _literal(text: str) -> Any:
-    """Return the Python value that ``text`` spells, else the text itself."""
+def typed_value(text: str) -> Any:
+    """Return the number, list, truth value or None that ``text`` spells, else the text itself."""
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        return plain(ast.literal_eval(text.replace("−", "-")))
+    for parse in (int, float, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return plain(parse(text.replace("−", "-")))
     return text
 
 
 def _items(value: Any) -> list[Any]:
     """Return a list from a list, from one item, or from text such as ``[a, b]`` or ``1,2``."""
     if isinstance(value, str):
-        value = _literal(value)
+        value = typed_value(value)
     if isinstance(value, str):
         return [item.strip() for item in value.strip("[]()").split(",")]
     return value if isinstance(value, list) else [value]
@@ -65,7 +55,7 @@ def _as_sequence(name: str, value: Any, inner: ast.expr | None) -> list[Any]:
 
 def _as_type(name: str, value: Any, kind: ast.expr) -> Any:
     outer, inner = (kind.value, kind.slice) if isinstance(kind, ast.Subscript) else (kind, None)
-    parsed = _literal(value) if isinstance(value, str) else value
+    parsed = typed_value(value) if isinstance(value, str) else value
     match ast.unparse(outer):
         case "list" | "tuple" | "Sequence":
             return _as_sequence(name, value, inner)
@@ -119,22 +109,6 @@ def from_pairs(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
             raise InputError(f"{name} is given twice, as {shown(values[name])} and {shown(value)}")
         values[name] = value
     return values
-
-
-def read_parameter_file(path: Path) -> dict[str, Any]:
-    """Return the contents of a TOML, YAML or JSON file of parameters."""
-    reader = _READERS[check_choice("parameter file ending", path.suffix.lower(), _READERS)]
-    try:
-        raw = path.read_bytes()
-        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")  # as Windows PowerShell writes it
-        content = reader(raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, yaml.YAMLError) as error:
-        raise InputError(f"cannot read {path}: {' '.join(str(error).split())}") from None
-    if not isinstance(content, dict | None):
-        raise InputError(f"{path} must give names with their values, got {shown(content)}")
-    return {str(name): value for name, value in (content or {}).items()}
 
 
 def _sort_out(

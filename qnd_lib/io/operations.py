@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, shown
 from ..instrument.arrays import complex_array
 from ..instrument.instrument import process_of
+from ..instrument.repair import made_physical
 from ..tomography.protocol import Protocol
 from .labels import Vocabulary, standard_name
 from .source import PathLike, check_keys, located, read_settings
@@ -36,13 +37,7 @@ def _complex(value: Any) -> Any:
 
 def _physical(process: np.ndarray) -> np.ndarray:
     """Return a channel [i, j, k, l] with the rounding errors in positivity and trace removed."""
-    levels, _, inputs, _ = process.shape
-    choi = process.transpose(0, 2, 1, 3).reshape(levels * inputs, -1)
-    weights, vectors = np.linalg.eigh((choi + choi.conj().T) / 2)
-    kraus = (vectors * np.sqrt(weights.clip(0))).T.reshape(-1, levels, inputs)
-    weights, vectors = np.linalg.eigh(np.einsum("mik,mil->kl", kraus.conj(), kraus))
-    kraus = kraus @ (vectors / np.sqrt(weights.clip(1e-12))) @ vectors.conj().T
-    mended = np.einsum("mik,mjl->ijkl", kraus, kraus.conj())
+    mended = made_physical(process[None])[0]
     if (distance := np.abs(mended - process).max()) > ROUNDING:
         raise InputError(
             f"it must be positive and normalised to within {ROUNDING:g}, but is {distance:.2g} away"

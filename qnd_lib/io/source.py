@@ -125,9 +125,10 @@ class Source:
     def json(self) -> Any:
         """Return the JSON value in the file. A key given twice is refused."""
         with malformed(self.name, "JSON"):
-            return json.loads(self.text(), object_pairs_hook=self._without_repeats)
+            return json.loads(self.text(), object_pairs_hook=self.without_repeats)
 
-    def _without_repeats(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def without_repeats(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        """Return the pairs as a dictionary, refusing a key that is given twice."""
         table: dict[str, Any] = {}
         for key, value in pairs:
             if key in table:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..instrument.instrument import Instrument
-from ..instrument.quantifiers import choi_of
+from ..instrument.repair import made_physical
 from ..tomography.protocol import Protocol
 from .cutoffs import EXACT_TOLERANCE, Trial, converge
 from .discriminator import calibration, chances, reachable
@@ -16,7 +16,7 @@ from .propagation import Operators
 from .pulse import Floats
 from .transform import largest_signal, map_transform, povm_transform
 
-#: A violation of positivity above this is a fault of the engine, not rounding.
+#: A violation of positivity above this is a fault of the engine, not rounding (about 1e-7).
 _LARGEST_REPAIR = 2e-5
 
 
@@ -36,22 +36,12 @@ class ExactInstrument(Instrument):
         return f"{super().__repr__()}, exact for {self.readout} with {cutoffs}"
 
 
-def _made_physical(upsilon: Operators) -> Operators:
-    """Remove the negative eigenvalues and trace error that the finite series leave, about 1e-7."""
-    outcomes, levels = upsilon.shape[:2]
-    values, vectors = np.linalg.eigh(choi_of(upsilon))
-    kraus = (vectors * np.sqrt(values.clip(0))[:, None]).reshape(outcomes, levels, 2, -1)
-    values, vectors = np.linalg.eigh(np.einsum("nikr,nilr->kl", kraus.conj(), kraus))
-    kraus = np.einsum("nikr,kl->nilr", kraus, vectors / np.sqrt(values) @ vectors.conj().T)
-    physical = np.einsum("nikr,njlr->nijkl", kraus, kraus.conj())
-    if (repair := np.abs(physical - upsilon).max()) > _LARGEST_REPAIR:
-        raise ArithmeticError(f"the exact engine missed positivity or trace by {repair:.1e}")
-    return physical
-
-
 def instrument_of(readout: Readout) -> ExactInstrument:
     """Compute the instrument, with no warning about cutoffs."""
-    upsilon = _made_physical(calibration(readout)[1])
+    summed = calibration(readout)[1]
+    upsilon = made_physical(summed)
+    if (repair := np.abs(upsilon - summed).max()) > _LARGEST_REPAIR:
+        raise ArithmeticError(f"the exact engine missed positivity or trace by {repair:.1e}")
     # Levels asked for by hand that lie too far off to be reached stay empty.
     missing = (readout.levels or upsilon.shape[1]) - upsilon.shape[1]
     upsilon = np.pad(upsilon, [(0, 0), (0, missing), (0, missing), (0, 0), (0, 0)])

@@ -104,7 +104,7 @@ def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypat
         ("simulate -p kappa -1", ["kappa", "-1"]),
         ("simulate -p kappa nan", ["kappa", "nan"]),
         ("simulate -p kappa fast", ["kappa", "fast"]),
-        ("simulate -p kappa 0,3", ["kappa", "(0, 3)"]),
+        ("simulate -p kappa 0,3", ["kappa", "[0, 3]"]),
         ("simulate -p kapa 1", ["kapa", "kappa"]),
         ("simulate -p delta 3 -p delta 4", ["delta", "twice"]),
         ("simulate -p model dispersive -p delta 0", ["delta", "0"]),

@@ -2,11 +2,11 @@ import pytest
 
 from qnd_lib import InputError
 from qnd_lib.compendium.catalogue import all_notebooks, find_notebook
+from qnd_lib.compendium.parameter_file import read_parameter_file
 from qnd_lib.compendium.parameters import (
     check_parameters,
     distribute,
     parameters_for,
-    read_parameter_file,
 )
 
 KINDS = """rate: float = 0.2
@@ -124,6 +124,25 @@ def test_a_file_reaches_the_notebooks_that_have_the_parameter(project, kinds, na
     }
 
 
+def test_text_in_a_windows_code_page_keeps_its_letters(tmp_path):
+    (tmp_path / "lab.toml").write_bytes('path = "März.csv"'.encode("cp1252"))
+    assert read_parameter_file(tmp_path / "lab.toml") == {"path": "März.csv"}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("twice.toml", "kappa = 1\nkappa = 2"),
+        ("twice.yaml", "fig1:\n  kappa: 1\n  kappa: 2"),
+        ("twice.json", '{"kappa": 1, "kappa": 2}'),
+    ],
+)
+def test_a_parameter_given_twice_in_a_file_is_refused(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=r"'kappa' is given twice|overwrite a value .at end"):
+        read_parameter_file(tmp_path / name)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -132,7 +151,7 @@ def test_a_file_reaches_the_notebooks_that_have_the_parameter(project, kinds, na
         ("[fig2]\nkappa = 1", "unknown notebook 'fig2'"),
         ("profile = 'papre'", "did you mean 'paper'"),
         ("kappa = nan", "kappa must be finite"),
-        ("kappa: 1", "cannot read .*line 1"),
+        ("kappa: 1", "not valid TOML.*line 1"),
     ],
 )
 def test_a_wrong_file_is_refused(project, text, message):
