@@ -112,7 +112,7 @@ def _spam(fit: "Fit") -> list[str]:
         f"In the best fit the qubit starts {100 * fitted['initial_excitation']:.1f} % excited "
         f"and {100 * fitted['initial_leakage']:.1f} % leaked.",
         "The data cannot fully separate preparation from readout: they allow an initial "
-        f"excitation from {low:.1f} % to {high:.1f} %, which gives {spans}."
+        f"excitation from {low:.1f} % to {high:.1f} %, and {spans}."
         + (" The intervals include this range." if fit.bootstrap else ""),
     ]
     if not fit.counts.calibration:

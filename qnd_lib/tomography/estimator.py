@@ -17,9 +17,6 @@ from .two_step import fit_two_step
 FIT_TOLERANCE = 1e-6
 REPLICA_TOLERANCE = 1e-2
 
-GAUGE_DEVIANCE = 3.84
-"""The data cannot reject, at 95 %, a fit whose deviance exceeds the best by less than this."""
-
 _MAX_JACOBIAN = 20_000_000
 _BOOTSTRAP_STREAM = 0xB007  # Apart from the streams that drew the counts with the same seed.
 
@@ -65,12 +62,16 @@ class Estimator:
         """Return the mean count of each cell."""
         return self.shots * predict(transfer, self.spam.frame(errors)).clip(0)
 
+    def deviance(self, cells: np.ndarray, transfer: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Return the deviance of each of a batch of fits."""
+        return cell_deviance(cells, self.expected(transfer, errors)).sum(axis=1)
+
     def fit(
         self,
         cells: np.ndarray,
         tolerance: float = FIT_TOLERANCE,
         near: Solution | None = None,
-        pull: np.ndarray | None = None,
+        pull: np.ndarray | float = 0.0,
     ) -> Solution:
         """Fit each row of ``cells``.
 
@@ -85,13 +86,14 @@ class Estimator:
             transfer, errors = near.transfer, near.errors
         if self.model is not None:
             split = self.instrument_size
-            tilt = 0.0 if pull is None else np.pad(pull, ((0, 0), (split, 0)))
+            tilt = np.pad(np.atleast_2d(pull - self.spam.penalty), ((0, 0), (split, 0)))
             x, gap = self.model.maximise(
                 cells, self.model.parameters(transfer, errors), tolerance, tilt
             )
             transfer, errors = self.model.transfer(x), x[:, split:]
-        deviance = cell_deviance(cells, self.expected(transfer, errors)).sum(axis=1)
-        return Solution(transfer, errors, deviance, gap)
+        # One memory order, as after a journey from a cluster: the rounding of sums depends on it.
+        transfer, errors = map(np.ascontiguousarray, (transfer, errors))
+        return Solution(transfer, errors, self.deviance(cells, transfer, errors), gap)
 
     def degrees_of_freedom(self, best: Solution) -> int:
         """Return the free frequencies less the parameters that the data determine."""
@@ -105,35 +107,6 @@ class Estimator:
         # No parameter ranges over more than about 1, which settles the directions left open.
         total = information + np.diag(self.model.stiffness + 1)
         return max(0, free - round(np.linalg.solve(total, information).trace()))
-
-    def gauge_orbit(self, best: Solution) -> Solution:
-        """Return fits that the data allow, out to the least and the most initial excitation.
-
-        Shrinking every state's Bloch vector and stretching the POVM's changes no probability, so
-        only positivity bounds the initial excitation. The ends are found by rewarding or
-        penalising it ever more strongly, until the likelihood gives way.
-        """
-        # The likelihood is about this sharp in a well-determined probability.
-        strongest = 30 * np.sqrt(self.cells.sum())
-        rewards = np.geomspace(0.3, strongest, 12)
-        fits = []
-        for sign in (-1, 1):
-            inner = best
-            for reward in rewards:
-                pull = np.zeros_like(best.errors)
-                pull[0, 0] = sign * reward
-                outer = self.fit(self.cells[None], 1e-3, inner, pull)
-                low, high = (max(0.0, self._cost(fit) - self._cost(best)) for fit in (inner, outer))
-                if high > GAUGE_DEVIANCE:
-                    share = (GAUGE_DEVIANCE**0.5 - low**0.5) / (high**0.5 - low**0.5)
-                    pairs = zip(inner, outer, strict=True)
-                    fits.append(Solution(*(a + share * (b - a) for a, b in pairs)))
-                    break
-                fits.append(inner := outer)
-        return _concatenate([best, *fits])
-
-    def _cost(self, fit: Solution) -> float:
-        return float(fit.deviance[0] + self.spam.stiffness @ fit.errors[0] ** 2)
 
     def bootstrap(
         self, best: Solution, replicas: int, seed: int, progress: bool, **where: Any

@@ -54,9 +54,9 @@ class Fit:
     spam_parameters : dict
         With ``spam="fit"``, the fitted probabilities, and the pulse errors in radians.
     gauge_range : dict
-        With ``spam="fit"``, the range of F, Q, D and ``initial_excitation`` over fits that share
-        the error differently between preparation and readout, as far as the data allow. ``std`` and
-        ``interval`` include it.
+        With ``spam="fit"``, the range of F, Q, D and ``initial_excitation`` over all fits that the
+        data allow at 95 %, however they share the error between preparation and readout. ``std``
+        and ``interval`` include it.
     notes : tuple of str
         Assumptions made and limits met during the fit.
     """

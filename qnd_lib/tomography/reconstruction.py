@@ -1,6 +1,7 @@
 """From counts to an instrument with error bars and a test of the fit."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..instrument.quantifiers import Observable
 from ..parallel import root_seed, serial_blas, thread_count
 from . import completeness, convex, uncertainty
 from .counts import Counts
-from .estimator import FIT_TOLERANCE, Estimator, Solution
+from .estimator import FIT_TOLERANCE, Estimator
 from .fit import Fit
+from .gauge import allowed_ranges
 from .two_step import fit_povm
 
 METHODS = ("two-step", "joint")
@@ -75,11 +77,11 @@ def reconstruct(
         measured, resolved = _survey(counts, observable, notes)
         _warn_if_slow(estimator, bootstrap)
         best = estimator.fit(estimator.cells[None])
-        orbit = estimator.gauge_orbit(best) if spam == "fit" else None
+        measure = partial(uncertainty.measure, counts=counts, observable=measured)
+        gauge_range = allowed_ranges(estimator, best, measure) if spam == "fit" else {}
 
     upsilon = convex.from_transfer(best.transfer[0])
-    estimate = {k: float(v) for k, v in uncertainty.measure(upsilon, counts, measured).items()}
-    gauge_range = {} if orbit is None else _gauge_range(orbit, counts, measured)
+    estimate = {k: float(v) for k, v in measure(upsilon).items()}
     statistics: dict[str, Any] = {"std": {}, "interval": {}, "upsilon_std": None, "p_value": None}
     if bootstrap:
         assert seed is not None
@@ -173,9 +175,3 @@ def _survey(counts: Counts, observable: Any, notes: list[str]) -> tuple[Observab
             "state that it leaves behind: Q, D and the Choi matrices are not determined."
         )
     return measured, resolved
-
-
-def _gauge_range(orbit: Solution, counts: Counts, observable: Observable) -> uncertainty.Ranges:
-    values = uncertainty.measure(convex.from_transfer(orbit.transfer), counts, observable)
-    values["initial_excitation"] = orbit.errors[:, 0]
-    return {name: (float(v.min()), float(v.max())) for name, v in values.items()}

@@ -25,6 +25,9 @@ _INCOHERENT = {
     "pulse_depolarization": (0.001, 0.002),
     "calibration_decay": (0.005, 0.1),
 }
+# Log-likelihood lost for each unit of initial excitation or leakage. Of fits that the data
+# cannot tell apart, rounding would pick any; this picks the one with the least preparation error.
+_PENALTY = 5.0
 _AXES = "xyz"
 _MAX_CALIBRATION_GATES = 5000
 
@@ -44,7 +47,7 @@ class ExactSpam:
     """The protocol's states and gates, taken as they are. It has no parameters."""
 
     names: tuple[str, ...] = ()
-    start = stiffness = np.zeros(0)
+    start = stiffness = penalty = np.zeros(0)
 
     def __init__(self, protocol: Protocol) -> None:
         self.states = convex.coordinates(protocol.states)[:, None].repeat(protocol.shape[1], 1)
@@ -92,6 +95,7 @@ class FittedSpam:
         angles = [(0.0, PULSE_SPREAD)] * (3 * len(self.pulses))
         self.start, spreads = np.transpose([*_INCOHERENT.values(), *angles])
         self.stiffness = spreads**-2.0
+        self.penalty = _PENALTY * np.isin(self.names, ("initial_excitation", "initial_leakage"))
         endings = counts.array.sum(axis=2).reshape(-1, counts.outcomes)
         self.history = _history(endings).reshape(protocol.shape)
         self.circuit_history = _history(calibration_table(counts))

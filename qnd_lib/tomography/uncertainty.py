@@ -89,28 +89,19 @@ def error_bars(
 ) -> tuple[dict[str, float], Ranges]:
     """Return standard deviations and intervals: shot noise, plus what the data leave open.
 
-    An interval grows by the distance from the estimate to each end of its gauge range, and a
-    variance by that of a uniform distribution over the range. Unless the second measurement has
-    ``resolved`` the back-action, Q and D can be anything.
+    An interval is widened to hold its gauge range, and a deviation to match that range. Unless
+    the second measurement has ``resolved`` the back-action, Q and D can be anything.
     """
-    estimate, values = (measure(u, counts, observable) for u in (upsilon, replicas))
+    values = measure(replicas, counts, observable)
     std = {name: float(value.std(ddof=1)) for name, value in values.items()}
     interval = _shot_noise_intervals(upsilon, replicas, counts, observable)
-    largest = {"fidelity": 1.0, "qndness": 1.0, "destructiveness": _largest_d(upsilon)}
-    if gauge_range:
-        # Pulse errors can hide back-action as well as feign it, and unlike shot noise they may
-        # be absent: the upper limit must not count on their having inflated D.
-        low, high = interval["destructiveness"]
-        highest = float(np.quantile(values["destructiveness"], 0.975))
-        interval["destructiveness"] = (low, max(high, highest))
-        for name in quantifiers.QUANTIFIERS:
-            spread = np.subtract(gauge_range[name], estimate[name])
-            low, high = np.clip(np.add(interval[name], spread), 0, largest[name]).tolist()
-            interval[name] = (low, high)
-            std[name] = float(np.hypot(std[name], np.ptp(spread) / np.sqrt(12)))
+    for name in quantifiers.QUANTIFIERS if gauge_range else ():
+        ends = (*interval[name], *gauge_range[name])
+        interval[name] = (min(ends), max(ends))
+        std[name] = max(std[name], float(np.ptp(gauge_range[name])) / (2 * intervals.Z))
     if not resolved:
-        largest["qndness"] = interval["fidelity"][1]
-        for name in ("qndness", "destructiveness"):
-            interval[name] = (0.0, largest[name])
-            std[name] = max(std[name], largest[name] / 12**0.5)
+        largest = {"qndness": interval["fidelity"][1], "destructiveness": _largest_d(upsilon)}
+        for name, limit in largest.items():
+            interval[name] = (0.0, limit)
+            std[name] = max(std[name], limit / 12**0.5)
     return std, interval

@@ -1,7 +1,7 @@
 """How often the 95 % intervals hold the truth, and how often a true model gets p ≤ 0.05.
 
 Run ``python tests/benchmarks/interval_coverage.py [CASE …]``. Every data set is simulated from a
-known instrument and goes through ``qnd.reconstruct``. All cases take about 20 core-minutes.
+known instrument and goes through ``qnd.reconstruct``. All cases take about 30 core-minutes.
 (A file named coverage.py would hide the package of that name, which Numba imports.)
 """
 
@@ -56,6 +56,7 @@ def cases():
     paper, lossy = simulated(), classical(0.02, decay=0.05, excitation=0.01)
     pair = qnd.Protocol.product(PAPER, PAPER)
     joint = {"method": "joint"}
+    spam = joint | {"spam": "fit"}
     return {
         "jc-19.2": Case(paper),
         "jc-7.7": Case(simulated(delta=7.7)),
@@ -64,7 +65,8 @@ def cases():
         "boundary": Case(classical(0.03)),
         "joint": Case(paper, 400, 100, options=joint),
         "joint-boundary": Case(classical(0.03), 400, 100, options=joint),
-        "spam": Case(paper, 100, 100, options=joint | {"spam": "fit"}, actual=faulty_protocol()),
+        "spam": Case(paper, 200, 100, options=spam, actual=faulty_protocol()),
+        "spam-absent": Case(lossy, 200, 100, options=spam),
         "qutrit": Case(
             classical(0.03, 0.05, 0.01, levels=3), 100, 50, (1000,), assumed=qnd.Protocol.qudit(3)
         ),

@@ -97,12 +97,27 @@ def test_leakage_left_by_the_previous_circuit_is_found(classical):
     assert fit.estimate["fidelity"] == pytest.approx(0.99, abs=0.002)
 
 
-def test_noise_free_frequencies_converge(noise_free, detector):
-    for truth in (Instrument.ideal(), detector()):
-        fit = fit_spam(noise_free(truth, shots=1e9), bootstrap=0)
-        low, high = fit.gauge_range["fidelity"]
-        assert not fit.poor
-        assert low - 1e-4 < truth.fidelity < high + 1e-4
+@pytest.mark.parametrize("shots", [1e4, 1e6, 1e8])
+@pytest.mark.parametrize("seed", [3, 4])
+def test_perfect_preparation_is_the_estimate_and_lies_in_the_range(
+    noise_free, detector, seed, shots
+):
+    # Of full rank, so that both the excitation and the leakage can be traded against it.
+    truth = detector(seed=seed)
+    fit = fit_spam(noise_free(truth, shots=shots), bootstrap=0)
+    assert not fit.poor
+    for name, estimate in fit.estimate.items():
+        low, high = fit.gauge_range[name]
+        assert low < getattr(truth, name) < high
+        assert estimate == pytest.approx(getattr(truth, name), abs=1e-4)
+    assert np.ptp(fit.gauge_range["fidelity"]) > 0.005
+
+
+def test_with_no_error_seen_the_range_ends_where_the_likelihood_does(noise_free):
+    # None of the 60,000 first readouts of g and e is wrong, which has the likelihood F^60000.
+    fit = fit_spam(noise_free(Instrument.ideal(), shots=1e4), bootstrap=0)
+    low, high = fit.gauge_range["fidelity"]
+    assert (1 - low, high) == pytest.approx((3.84 / 2 / 60_000, 1), rel=0.1)
 
 
 def test_the_hardware_counts_are_fitted_to_their_noise(hardware):
