@@ -49,6 +49,12 @@ def qutip_run(dt, trajectories, monitored=True):
     return qubit_state(result.final_state.full())
 
 
+def dynamiqs_precision(name):
+    import dynamiqs as dq
+
+    dq.set_precision(name)
+
+
 def dynamiqs_run(dt, trajectories):
     """Run a batch of pure states. The qubit's losses are left out, which favours the peer."""
     import dynamiqs as dq
@@ -71,15 +77,18 @@ def dynamiqs_mean(dt):
     import dynamiqs as dq
 
     hamiltonian, light, losses, ket = model()
-    result = dq.mesolve(
-        dq.asqarray(hamiltonian.full(), layout=dq.dia),
-        [dq.asqarray(jump.full(), layout=dq.dia) for jump in (light, *losses)],
-        dq.asqarray(ket.proj().full()),
-        (0.0, READOUT.duration),
-        method=dq.method.Rouchon1(dt=dt),
-        progress_meter=False,
-    )
-    return qubit_state(result.states.to_jax()[-1])
+    state = dq.asqarray(ket.proj().full())
+    pieces = int(np.ceil(READOUT.duration / dt / 80_000))  # One call takes 100,000 steps at most.
+    for _ in range(pieces):
+        state = dq.mesolve(
+            dq.asqarray(hamiltonian.full(), layout=dq.dia),
+            [dq.asqarray(jump.full(), layout=dq.dia) for jump in (light, *losses)],
+            state,
+            (0.0, READOUT.duration / pieces),
+            method=dq.method.Rouchon1(dt=dt),
+            progress_meter=False,
+        ).states[-1]
+    return qubit_state(state.to_jax())
 
 
 def scipy_instrument(ks, spacing, fock):

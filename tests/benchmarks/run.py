@@ -28,6 +28,7 @@ from qnd_lib.readout.unravelling import LANES, ROWS
 READOUT = peers.READOUT
 UNBIASED = 5e-4
 PEER_STEP = 0.002
+SHORTEST_STEP = 2e-5
 
 
 def timed(function, *arguments, clock=time.process_time, **options):
@@ -77,14 +78,24 @@ def trajectories():
     heading("Trajectories", "solver", "dt", "ms a readout", "ratio", "populations", "coherence")
     stepped = np.einsum("nijkl,k,l->ij", bias.stepped_instrument(READOUT), peers.PLUS, peers.PLUS)
     report("qnd_lib", check_step(READOUT, None), ours, stepped)
-    for name, seconds, mean in (
-        ("QuTiP smesolve", qutip_seconds, lambda dt: peers.qutip_run(dt, 1, monitored=False)),
-        ("dynamiqs dssesolve", dynamiqs_seconds, peers.dynamiqs_mean),
-    ):
-        report(name, PEER_STEP, seconds(PEER_STEP), state := mean(PEER_STEP))
-        # The scheme is of first order, which tells how often the step must be halved.
-        dt = PEER_STEP / 2 ** int(np.ceil(np.log2(errors(state)[0] / UNBIASED)))
-        report(f"{name}, aiming at {UNBIASED:g}", dt, seconds(dt), mean(dt))
+
+    def report_unbiased(name, seconds, mean):
+        """Halve the step until the state is unbiased; the scheme is of first order."""
+        dt = PEER_STEP
+        while (error := max(errors(state := mean(dt)))) > UNBIASED and dt > SHORTEST_STEP:
+            dt /= 2 ** max(1, int(np.log2(error / UNBIASED)))
+        report(f"{name}, within {UNBIASED:g}", dt, seconds(dt), state)
+
+    def qutip_mean(dt):
+        return peers.qutip_run(dt, 1, monitored=False)
+
+    report("QuTiP smesolve", PEER_STEP, qutip_seconds(PEER_STEP), qutip_mean(PEER_STEP))
+    report_unbiased("QuTiP smesolve", qutip_seconds, qutip_mean)
+    state = peers.dynamiqs_mean(PEER_STEP)
+    report("dynamiqs dssesolve", PEER_STEP, dynamiqs_seconds(PEER_STEP), state)
+    # In its default single precision, rounding errors grow as the step shrinks.
+    peers.dynamiqs_precision("double")
+    report_unbiased("dynamiqs dssesolve, double precision", dynamiqs_seconds, peers.dynamiqs_mean)
 
 
 def accuracy():
