@@ -1,6 +1,7 @@
 """``qnd optimize``: the best working point of a readout, and the trade-off between F and D."""
 
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -88,7 +89,7 @@ def command(**options: Any) -> None:
         raise InputError(f"--least-fidelity {least_fidelity} does not go with --goal trade-off")
 
     limits = {name: options[name] for name in ("most_photons", "evaluations")}
-    search = resumable_search(setup, vary, **limits, progress=True)
+    search = resumable_search(setup, vary, **limits, progress=sys.stderr.isatty())
     with resumable(), cluster(options["scheduler"]):
         optima = search.front() if goal == "trade-off" else [search.optimum(goal, least_fidelity)]
 
