@@ -19,6 +19,7 @@ _FLOORS = {
     "io": "Reading and writing",
 }
 _ERRORS = "Errors and warnings"
+_SUBPACKAGES = {"Plots": "qnd_lib.plots", "Notebooks and their data": "qnd_lib.compendium"}
 
 
 def _link(notebook: Notebook, up: str = "") -> str:
@@ -131,7 +132,6 @@ def _autodoc(module: str, name: str) -> str:
 def api_sections() -> str:
     """Return the directives that document every public name from its docstring."""
     package = importlib.import_module("qnd_lib")
-    plots = importlib.import_module("qnd_lib.plots")
     entries: dict[str, list[str]] = {heading: [] for heading in [*_FLOORS.values(), _ERRORS]}
     for name in package.__all__:
         member = getattr(package, name)
@@ -141,11 +141,9 @@ def api_sections() -> str:
             entries[_ERRORS if raised else _FLOORS.get(floor, _FLOORS["io"])].append(
                 _autodoc("qnd_lib", name)
             )
-    entries["Plots"] = [
-        _autodoc("qnd_lib.plots", name)
-        for name in plots.__all__
-        if not inspect.ismodule(getattr(plots, name))
-    ]
+    for heading, module in _SUBPACKAGES.items():
+        names = importlib.import_module(module).__all__
+        entries[heading] = [_autodoc(module, name) for name in names]
     return "\n\n".join(
         "\n\n".join([f"## {heading}", *items]) for heading, items in entries.items() if items
     )

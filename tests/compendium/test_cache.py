@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from qnd_lib import InputError
-from qnd_lib.compendium import cached, cached_map, fingerprint, packing, paths
+from qnd_lib.compendium import cached_map, fingerprint, packing, paths
+from qnd_lib.compendium.cache import cached
 
 POINTS = [{"x": 1.0}, {"x": 2.0}, {"x": 1.0}]
 
