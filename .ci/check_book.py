@@ -1,4 +1,4 @@
-"""Check a built book: no broken link, no outside request, maths rendered, no sideways scroll.
+"""Check a built book: no broken link, no outside request, maths whole, no sideways scroll.
 
 Usage: python .ci/check_book.py HTML_FOLDER [SCREENSHOT_FOLDER]
 """
@@ -24,6 +24,9 @@ FAULTS = """() => {
             .map(node => `maths not rendered: ${node.textContent}`),
         ...all("mjx-merror, mjx-mtext[style*='color: red']")
             .map(node => `maths error in: ${node.closest("mjx-container").textContent}`),
+        ...all("div.math, div.math > mjx-container")
+            .filter(node => node.scrollWidth > node.clientWidth + 3)
+            .map(node => `maths cut off: ${node.textContent.slice(0, 60)}`),
         ...(prose?.textContent.match(/.{0,30}(\\$|\\{\\{ ).{0,30}/g) ?? [])
             .map(text => `markup left in the text: ${text}`),
         ...all("article .stderr").map(node => `error output: ${node.textContent.slice(0, 200)}`),

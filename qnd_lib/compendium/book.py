@@ -21,7 +21,20 @@ from .pages import styled
 _TO_NOTEBOOK = re.compile(r"(\]\(|:link: )\.\./((?:\.\./)*notebooks/)")
 # Cells whose code only repeats the caption or table below it are folded away.
 _PRESENTATION = re.compile(r"\Arun\.(figure|say)\(|run\.claim")
+_DISPLAY_MATHS = re.compile(r"^\$\$([^$]+)\$\$$", re.MULTILINE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+def _wrappable(markdown: str) -> str:
+    r"""Part the equations that ``\qquad`` joins, so that a narrow screen can stack them."""
+
+    def parted(found: re.Match[str]) -> str:
+        if r"\qquad" not in found[1] or r"\begin{aligned}" in found[1]:
+            return found[0]
+        equations = "\n\n".join(f"$${part.strip()}$$" for part in found[1].split(r"\qquad"))
+        return f":::{{div}} equations\n{equations}\n:::"
+
+    return _DISPLAY_MATHS.sub(parted, markdown)
 
 
 def _copy_prose(source: Path, generated: Mapping[str, str]) -> None:
@@ -32,7 +45,7 @@ def _copy_prose(source: Path, generated: Mapping[str, str]) -> None:
             continue
         content = file.read_bytes()  # Not copied with its mode: an installation may be read-only.
         if file.suffix == ".md":
-            text = _TO_NOTEBOOK.sub(r"\1\2", content.decode())
+            text = _wrappable(_TO_NOTEBOOK.sub(r"\1\2", content.decode()))
             for name, markdown in generated.items():
                 text = text.replace(f"{{{{ {name} }}}}", markdown)
             content = text.encode()
@@ -44,7 +57,8 @@ def _downloads(execution: Execution) -> nbformat.NotebookNode:
     name = execution.notebook.name
     files = sorted(file.name for file in execution.folder.iterdir() if file.suffix == ".pdf")
     files += sorted(file.name for file in execution.folder.iterdir() if file.suffix == ".nc")
-    text = f"To rerun this chapter: `qnd run {name}`, with `-p NAME VALUE` for each change."
+    text = f"To rerun this chapter: `qnd run {name}`"
+    text += ", with `-p NAME VALUE` for each change." if execution.notebook.parameters else "."
     if files:
         links = ", ".join(f"[{file}](../results/{name}/{file})" for file in files)
         text += f" Its figures and data: {links}."
@@ -58,7 +72,7 @@ def _chapter(execution: Execution) -> nbformat.NotebookNode:
     content = copy.deepcopy(execution.content)
     for cell in content.cells:
         if cell.cell_type == "markdown":
-            cell.source = cell.source.replace("](../book/", "](../")
+            cell.source = _wrappable(cell.source.replace("](../book/", "](../"))
         elif _PRESENTATION.search(cell.source):
             cell.metadata["tags"] = sorted({*cell.metadata.get("tags", ()), "hide-input"})
         for output in cell.get("outputs", ()):

@@ -183,7 +183,8 @@ def record_claims(run: Run, readout: qnd.Readout, anharmonicity: float) -> None:
         r"Factor by which $\Omega T$ must grow to restore the signal.",
         "2.5",
         lambda: max(*factors(6.4), *factors(-6.4)),
-        note=r"The largest of four readings: $\Delta/g=\pm6.4$, raising $\Omega$ or $T$.",
+        note=r"The largest of four readings of the SM's formula: $\Delta/g=\pm6.4$, raising "
+        r"$\Omega$ or $T$.",
     )
     stronger = readout.replace(delta=2 / readout.kappa, drive=readout.drive * 2.5 / 2)
     says.printed(
