@@ -97,11 +97,12 @@ def repetition(
 
 def describe(gentle: xr.Dataset, decaying: xr.Dataset) -> str:
     """Return a sentence on the exact errors of :func:`repetition` for both detectors."""
-    errors, worse = gentle["error"].values, decaying["error"]
+    errors, worse = gentle["error"].values, decaying["error"].values
+    best = decaying["repeats"].values[worse.argmin()]
     return (
         f"With the QND detector the error goes from {errors[0]:.4f} after one readout to "
         f"{errors[-1]:.4f} after {len(errors)}; an ideal one gives {gentle.attrs['floor']:.4f}. "
-        f"With decay it is least, {float(worse.min()):.4f}, after {int(worse.idxmin())}."
+        f"With decay it is least, {worse.min():.4f}, after {best}."
     )
 
 

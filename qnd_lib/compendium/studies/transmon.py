@@ -114,7 +114,7 @@ def tomography(
     readout: qnd.Readout, curves: xr.Dataset, *, shots: int, seed: int, profile: str
 ) -> xr.Dataset:
     """Return a tomography by trajectories at the sweep's best Q, fitted as if it were a qubit."""
-    best = at_detuning(readout, float(curves["qndness"].idxmax()))
+    best = at_detuning(readout, float(curves["delta"].values[curves["qndness"].values.argmax()]))
     shots = shots if profile == "paper" else min(shots, _QUICK_SHOTS)
     made = cached(simulated_counts, readout=best, shots=shots, seed=seed)
     fit = cached(sweeps.fitted_point, counts=made["counts"], bootstrap=1000, seed=seed + 1)
