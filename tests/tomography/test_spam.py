@@ -97,6 +97,14 @@ def test_leakage_left_by_the_previous_circuit_is_found(classical):
     assert fit.estimate["fidelity"] == pytest.approx(0.99, abs=0.002)
 
 
+def test_noise_free_frequencies_converge(noise_free, detector):
+    for truth in (Instrument.ideal(), detector()):
+        fit = fit_spam(noise_free(truth, shots=1e9), bootstrap=0)
+        low, high = fit.gauge_range["fidelity"]
+        assert not fit.poor
+        assert low - 1e-4 < truth.fidelity < high + 1e-4
+
+
 @pytest.mark.parametrize("shots", [1e4, 1e6, 1e8])
 @pytest.mark.parametrize("seed", [3, 4])
 def test_perfect_preparation_is_the_estimate_and_lies_in_the_range(
