@@ -8,7 +8,7 @@ import qnd_lib as qnd
 from ...readout.system import System
 from ..cache import cached_map
 from . import sweeps
-from .transmon import at_detuning, final_response, scores
+from .transmon import along, at_detuning, final_response, scores
 
 #: From g or e to a higher level. Lower levels are resonant only if the transmon's frequency is a
 #: few times its anharmonicity, where the ladder of a Duffing oscillator means nothing.
@@ -48,8 +48,8 @@ def scan(readout: qnd.Readout, profile: str) -> xr.Dataset:
 
     The frequencies are the resonances, points between them, and one above; the quick profile
     takes the first two. The attributes hold the values under the rotating-wave approximation.
-    ``background`` adds to that leakage what
-    the jump operator a gives by itself: it takes e to f at the rate 2κg²/(ω_c + ω_ef)².
+    ``background`` adds to that leakage what the jump operator a gives by itself: it takes e to f
+    at the rate 2κg²/(ω_c + ω_ef)².
     """
     below = at_detuning(readout, -abs(readout.delta))
     below = below.replace(duration=readout.duration / 2, levels=_LEVELS)
@@ -61,14 +61,13 @@ def scan(readout: qnd.Readout, profile: str) -> xr.Dataset:
     approximate, *full = cached_map(
         final_response, [{"readout": each} for each in readouts], progress="full Hamiltonian"
     )
-    columns = {name: [point[name] for point in full] for name in approximate}
     sums = 2 * np.array(frequencies) + below.delta + below.anharmonicity
-    columns["background"] = approximate["leakage"] + below.kappa * below.duration / sums**2
-    columns["resonance"] = [named.get(value, "") for value in frequencies]
-    return xr.Dataset(
-        {name: ("frequency", values) for name, values in columns.items()},
-        coords={"frequency": frequencies},
-        attrs=approximate | {"delta": below.delta, "duration": below.duration},
+    background = approximate["leakage"] + below.kappa * below.duration / sums**2
+    names = [named.get(value, "") for value in frequencies]
+    return (
+        along("frequency", frequencies, full)
+        .assign(background=("frequency", background), resonance=("frequency", names))
+        .assign_attrs(approximate, delta=below.delta, duration=below.duration)
     )
 
 

@@ -56,7 +56,8 @@ def scores(readout: qnd.Readout) -> dict[str, Any]:
     return {name: getattr(instrument, name) for name in (*SCORES, "fock", "levels")}
 
 
-def _along(name: str, values: Sequence[Any], points: Sequence[dict[str, Any]]) -> xr.Dataset:
+def along(name: str, values: Sequence[Any], points: Sequence[dict[str, Any]]) -> xr.Dataset:
+    """Return one dictionary of results for each of ``values``, along the dimension ``name``."""
     columns = {key: (name, [point[key] for point in points]) for key in points[0]}
     return xr.Dataset(columns, coords={name: list(values)})
 
@@ -70,14 +71,14 @@ def sweep(readout: qnd.Readout, deltas: Sequence[float]) -> xr.Dataset:
     """Return the scores against Δ, the readout's own included."""
     deltas = sorted({*sweeps.numbers("transmon_deltas", deltas), readout.delta})
     inputs = [{"readout": at_detuning(readout, delta)} for delta in deltas]
-    return _along("delta", deltas, cached_map(scores, inputs, progress="transmon instruments"))
+    return along("delta", deltas, cached_map(scores, inputs, progress="transmon instruments"))
 
 
 def convergence(readout: qnd.Readout, level_counts: Sequence[int]) -> xr.Dataset:
     """Return the scores with the transmon cut to each number of levels."""
     counts = sorted({check_integer("each of level_counts", n, at_least=2) for n in level_counts})
     inputs = [{"readout": readout.replace(levels=count)} for count in counts]
-    return _along("cut", counts, cached_map(scores, inputs, progress="cut transmons"))
+    return along("cut", counts, cached_map(scores, inputs, progress="cut transmons"))
 
 
 def final_response(readout: qnd.Readout) -> dict[str, float]:
@@ -97,7 +98,7 @@ def leakage_by_basis(readout: qnd.Readout) -> xr.Dataset:
         for basis in ("bare", "dressed")
     }
     inputs = [{"readout": case} for case in cases.values()]
-    return _along("case", list(cases), cached_map(final_response, inputs))
+    return along("case", list(cases), cached_map(final_response, inputs))
 
 
 def simulated_counts(readout: qnd.Readout, shots: int, seed: int) -> dict[str, Any]:
@@ -143,7 +144,7 @@ def comparison(readout: qnd.Readout) -> xr.Dataset:
         "transmon": readout,
         "its dispersive model, χ′": linear,
     }
-    return _along("case", list(cases), [point(case) for case in cases.values()])
+    return along("case", list(cases), [point(case) for case in cases.values()])
 
 
 def score_table(data: xr.Dataset, dim: str, heading: str) -> str:
