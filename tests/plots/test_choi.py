@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
@@ -68,9 +70,60 @@ def test_drawing_leaves_the_settings_alone():
         ({"instruments": {"a": projective(2), "b": projective(3)}}, "shape"),
         ({"instruments": projective(2), "scale": "log"}, "scale"),
         ({"instruments": projective(2), "levels": ["g"]}, "levels"),
+        ({"instruments": projective(2), "form": "map"}, "form"),
+        ({"instruments": "fit.json"}, "instrument"),
         ({"instruments": projective(2), "outcomes": ["g"]}, "outcomes"),
     ],
 )
 def test_refusals(arguments, word):
     with pytest.raises(InputError, match=word):
         plots.choi_figure(**arguments)
+
+
+def cells(ax):
+    """Return what a table says, by the labels of its row and column, from top to bottom."""
+    rows = [label.get_text() for label in ax.get_yticklabels()]
+    columns = [label.get_text() for label in ax.get_xticklabels()]
+    found = {}
+    for text in sorted(ax.texts, key=lambda text: text.get_position()[1]):
+        x, y = text.get_position()
+        found.setdefault((rows[int(y)], columns[int(x)]), []).append(text.get_text())
+    return found
+
+
+def test_a_table_gives_each_value_in_the_row_of_its_output_and_the_column_of_its_input():
+    decaying = projective(2)
+    decaying[0, 0, 0, 1, 1], decaying[0, 0, 1, 0, 0] = 0.0123, 0.03 - 0.04j
+    figure = plots.choi_figure({"a": 0.9 * projective(2), "b": decaying}, form="table")
+    assert cells(figure.axes[0]) == {
+        ("gg", "gg"): ["0.900", "1.000"],
+        ("gg", "ee"): ["0.012"],
+        ("ge", "gg"): ["0.050"],
+    }
+
+
+def test_a_table_shows_only_the_leakage_rows_that_hold_something():
+    leaking = projective(6)[:2, :, :, :2, :2]
+    leaking[1, 4, 4, 1, 1] = 0.02
+    figure = plots.choi_figure({"true": leaking, "fit": projective(2)}, form="table")
+    rows = [label.get_text() for label in figure.axes[1].get_yticklabels()]
+    assert rows == ["gg", "ge", "eg", "ee", "44"]
+    assert cells(figure.axes[1])["44", "ee"] == ["0.020", "–"]
+
+
+def test_coherences_that_a_fit_did_not_measure_are_not_shown():
+    upsilon = projective(2)
+    upsilon[0, 0, 1, 0, 1] = 0.3
+    fit = SimpleNamespace(instrument=upsilon, untested=("coherence",))
+    assert cells(plots.choi_figure(fit, form="table").axes[0])["ge", "ge"] == ["–"]
+    assert len(bars(plots.choi_figure(fit).axes[0])) == 1
+
+
+@pytest.mark.parametrize(("dimension", "series"), [(2, 4), (3, 2), (4, 1)])
+def test_the_numbers_of_a_full_table_do_not_touch(dimension, series):
+    full = np.full((2,) + (dimension,) * 4, 0.888)
+    figure = plots.choi_figure(dict.fromkeys(range(series), full), form="table")
+    figure.draw_without_rendering()
+    first, *others = (text.get_window_extent() for text in figure.axes[0].texts)
+    assert len(others) == series * dimension**4 - 1
+    assert first.count_overlaps(others) == 0
