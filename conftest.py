@@ -2,6 +2,6 @@
 
 import os
 
-from qnd_lib.compendium import environment
+from qnd_lib import environment
 
 os.environ[environment.STABLE] = "1"

@@ -11,9 +11,9 @@ from .io.saved import save as save
 from .plots.report import write_report as write_report
 from .readout.conditional import conditional_run as conditional_run
 from .readout.cutoffs import CutoffWarning as CutoffWarning
-from .readout.design import optimize as optimize
-from .readout.design import trade_off as trade_off
-from .readout.device import Device as Device
+from .readout.design.device import Device as Device
+from .readout.design.optimization import optimize as optimize
+from .readout.design.optimization import trade_off as trade_off
 from .readout.discriminator import calibrate as calibrate
 from .readout.exact import exact_instrument as exact_instrument
 from .readout.exact import signal_law as signal_law
@@ -26,3 +26,5 @@ from .tomography.counts import sample_counts as sample_counts
 from .tomography.fit import Fit as Fit
 from .tomography.protocol import Protocol as Protocol
 from .tomography.reconstruction import reconstruct as reconstruct
+
+__version__: str

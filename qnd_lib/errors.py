@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 class InputError(ValueError):
@@ -43,6 +43,16 @@ def check_number(
     if at_most is not None and number > at_most:
         raise InputError(f"{name} must be at most {at_most:g}, got {shown(value)}")
     return number
+
+
+def check_numbers(name: str, values: object, *, fewest: int = 1, **bounds: float) -> list[float]:
+    """Return a list of numbers, each within the bounds, as sorted and distinct floats."""
+    if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping):
+        raise InputError(f"{name} must be a list of numbers, got {shown(values)}")
+    distinct = sorted({check_number(f"each of {name}", value, **bounds) for value in values})
+    if len(distinct) < fewest:
+        raise InputError(f"{name} must hold {fewest} or more different values, got {shown(values)}")
+    return distinct
 
 
 def check_integer(

@@ -50,8 +50,8 @@ def test_the_scheduler_option_sends_the_work_there(client):
 
 
 def test_a_sweep_is_the_same_on_the_cluster(client, tmp_path, monkeypatch):
-    from qnd_lib.compendium import environment
-    from qnd_lib.compendium.studies import sweeps
+    from qnd_lib import environment
+    from qnd_lib.paper.studies import sweeps
 
     monkeypatch.setenv("QND_CACHE", str(tmp_path))
     monkeypatch.setenv(environment.SCHEDULER, client.scheduler.address)

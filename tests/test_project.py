@@ -16,8 +16,9 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).resolve().parents[1]
 FLOORS = [
-    *("errors", "files", "parallel", "compiled", "instrument", "tomography", "readout"),
-    *("io", "plots", "compendium", "commands", "cli"),
+    *("moved", "errors", "files", "environment", "parallel", "compiled"),
+    *("packing", "fingerprint", "cache", "instrument", "tomography", "readout"),
+    *("io", "plots", "compendium", "explorer", "paper", "commands", "cli"),
 ]
 
 
@@ -36,7 +37,7 @@ def test_imports_run_down_the_floors():
     for file in (ROOT / "qnd_lib").rglob("*.py"):
         floor = file.relative_to(ROOT / "qnd_lib").parts[0].removesuffix(".py")
         if floor != "__init__":
-            allowed = FLOORS[: FLOORS.index(floor) + 1]
+            allowed = ["__version__", *FLOORS[: FLOORS.index(floor) + 1]]
             upward += [(file.name, name) for name in imported_floors(file) if name not in allowed]
     assert upward == []
 

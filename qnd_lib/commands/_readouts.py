@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
+    from ..readout.design.search import Setup
     from ..readout.exact import ExactInstrument
-    from ..readout.search import Setup
 
 device_file = click.option(
     "--device",
@@ -57,7 +57,7 @@ def setup_of(pairs: Iterable[tuple[str, str]], device: Path | None) -> "Setup":
 
 def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     """Return the JSON keys that describe a readout and its exact instrument."""
-    from ..readout.device import Device
+    from ..readout.design.device import Device
     from ..readout.discriminator import calibration
     from ..readout.response import response_of
 

@@ -12,7 +12,7 @@ from . import _options, _readouts
 from ._interruption import resumable
 
 if TYPE_CHECKING:
-    from ..readout.search import Optimum
+    from ..readout.design.search import Optimum
 
 _EPILOG = f"""\b
 Examples:
@@ -76,9 +76,9 @@ def command(**options: Any) -> None:
     Every point tried is cached, so an interrupted search resumes where it stopped.
     """
     from ..compendium.parameters import from_pairs
-    from ..compendium.studies.searches import resumable_search
     from ..files import replacing
     from ..parallel import cluster
+    from ..readout.design.resumable import resumable_search
 
     setup = _readouts.setup_of(options["parameters"], options["device"])
     vary: dict[str, Any] = from_pairs((name, bounds) for name, *bounds in options["vary"])
@@ -100,7 +100,7 @@ def command(**options: Any) -> None:
         click.echo(_described(optima))
     _warn(optima)
     if plot:
-        from ..plots.design import trade_off_figure
+        from ..plots.trade_off import trade_off_figure
 
         with replacing(plot) as temporary:
             trade_off_figure(optima).savefig(temporary, dpi=160)

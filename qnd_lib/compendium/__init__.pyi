@@ -1,3 +1,3 @@
-from .cache import cached_map as cached_map
 from .run import Run as Run
+from .run import cached_map as cached_map
 from .store import load_data as load_data

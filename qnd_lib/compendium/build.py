@@ -4,7 +4,6 @@ All is made in ``unfinished/`` and moved into place at the end, so that a failur
 or a full disk leaves the previous build whole.
 """
 
-import importlib.metadata
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
@@ -14,6 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from .. import __version__
 from ..errors import InputError
 from . import book, claims, pages, paths
 from .catalogue import all_notebooks
@@ -84,7 +84,7 @@ def build(
         generated = {
             "build_note": pages.build_note(executions, profile),
             "headline_figure": pages.headline_figure(executions),
-            "version": importlib.metadata.version("qnd-lib"),
+            "version": __version__,
             "claims_summary": pages.claims_summary(rows),
             "claims": pages.claims_sections(rows, notebooks),
             "parameters": pages.parameter_sections(notebooks),

@@ -20,9 +20,9 @@ from papermill.engines import NBClientEngine
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
+from .. import environment
 from ..errors import InputError
 from ..files import replacing
-from . import environment
 from .catalogue import Notebook
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}

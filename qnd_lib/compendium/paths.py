@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-import platformdirs
-
 PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -49,8 +47,3 @@ def runs() -> Path:
     here = Path.cwd()
     inside = here.is_relative_to(sources()) and not here.is_relative_to(PACKAGE)
     return (sources() if inside else here) / "results" / "runs"
-
-
-def cache() -> Path:
-    """Return the folder of computed points: ``QND_CACHE``, else the user's cache folder."""
-    return Path(os.environ.get("QND_CACHE") or platformdirs.user_cache_path("qnd-lib")).resolve()

@@ -12,6 +12,7 @@ import nbformat
 from filelock import FileLock
 from PIL import Image
 
+from .. import cache
 from ..errors import InputError
 from ..files import replacing
 from . import claims, paths
@@ -51,7 +52,7 @@ def _for_storage(execution: Execution) -> nbformat.NotebookNode:
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},
         "qnd": content.metadata["qnd"],
     }
-    local = (sys.prefix, paths.sources(), execution.folder, paths.cache(), "ipykernel_")
+    local = (sys.prefix, paths.sources(), execution.folder, cache.folder(), "ipykernel_")
     for number, cell in enumerate(content.cells):
         cell["id"] = f"cell-{number}"
         if cell.cell_type != "code":

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .. import environment
+from ..cache import cached_map as cached_map
 from ..errors import InputError, check_choice, check_number, shown
 from ..files import replacing
-from . import claims, environment, paths, store
+from . import claims, paths, store
 from .catalogue import find_notebook, plain, read_notebook
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import __version__
 from ..errors import InputError
 from ..files import replacing
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
-_PACKAGES = ("qnd-lib", "numpy", "scipy", "numba", "qutip", "xarray")
+_PACKAGES = ("numpy", "scipy", "numba", "qutip", "xarray")
 _PARTS = "real_imag"  # netCDF has no complex numbers: they get one more dimension
 
 
@@ -29,7 +30,7 @@ def provenance(notebook: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
         "notebook": notebook,
         "parameters": dict(parameters),
         "seed": parameters.get("seed"),
-        "versions": {"python": platform.python_version(), **versions},
+        "versions": {"python": platform.python_version(), "qnd-lib": __version__, **versions},
     }
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from ..errors import InputError, check_choice
-from ..readout.device import Device
+from ..readout.design.device import Device
 from .source import PathLike, read_settings
 
 

@@ -1,6 +1,6 @@
 from .choi import choi_bars as choi_bars
 from .choi import choi_figure as choi_figure
-from .design import trade_off_figure as trade_off_figure
 from .fit import povm_figure as povm_figure
 from .fit import residual_figure as residual_figure
 from .iq import iq_figure as iq_figure
+from .trade_off import trade_off_figure as trade_off_figure

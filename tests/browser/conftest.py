@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import qnd_lib as qnd
-from qnd_lib.compendium import environment
+from qnd_lib import environment
 
 # Only ever waited out by a failing test, so it can allow for a heavily loaded machine.
 PATIENCE = 300

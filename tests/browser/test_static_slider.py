@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qnd_lib as qnd
-from qnd_lib.compendium.explorer.static import static_slider
+from qnd_lib.explorer.static import static_slider
 
 DELTAS = [4.0, 7.7, 12.0, 19.2]
 

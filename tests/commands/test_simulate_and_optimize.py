@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 import qnd_lib as qnd
 from qnd_lib.cli import main
-from qnd_lib.readout import search
+from qnd_lib.readout.design import search
 
 DEVICE = Path(__file__).parents[1] / "io" / "samples" / "device_v1.toml"
 LINEAR = "-p model dispersive -p delta 4 -p kappa 0.5 -p duration 12 -p gamma 3e-3"

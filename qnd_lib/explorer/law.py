@@ -1,0 +1,18 @@
+"""The law of J as a point of the cache. It stands alone so that other edits keep those points."""
+
+from typing import Any
+
+from ..readout.discriminator import calibrate
+from ..readout.exact import signal_law
+from ..readout.parameters import Readout
+
+
+def law_point(readout: Readout) -> dict[str, Any]:
+    """Return the density of J for g and e, the threshold, and the outcome on each side of it."""
+    law = signal_law(readout)
+    return {
+        "signal": law.signal,
+        "density": law.density,
+        "threshold": law.thresholds[0],
+        "sides": calibrate(readout).labels,
+    }

@@ -1,0 +1,1 @@
+from .figures import chapters as chapters

@@ -1,0 +1,1 @@
+"""Choosing a readout: laboratory units, sweeps and searches."""
