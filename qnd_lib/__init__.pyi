@@ -22,9 +22,9 @@ from .readout.response import mean_response as mean_response
 from .readout.trajectories import sample_readouts as sample_readouts
 from .readout.trajectories import simulate_counts as simulate_counts
 from .tomography.counts import Counts as Counts
-from .tomography.counts import sample_counts as sample_counts
 from .tomography.fit import Fit as Fit
 from .tomography.protocol import Protocol as Protocol
 from .tomography.reconstruction import reconstruct as reconstruct
+from .tomography.sampling import sample_counts as sample_counts
 
 __version__: str

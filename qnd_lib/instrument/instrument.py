@@ -26,6 +26,8 @@ class Instrument:
         What is measured, as a Hermitian matrix or its diagonal. Outcome n stands for its n-th
         lowest eigenvalue, so ``[0, 1, 1, 0]`` is the parity of two qubits with outcome 0 even.
         By default outcome n stands for basis state n.
+    dims
+        The levels of each system, if there are several: ``(2, 2)``. Only :meth:`to_qutip` uses it.
 
     Examples
     --------
@@ -34,7 +36,7 @@ class Instrument:
     (1.0, 1.0, 0.0)
     """
 
-    def __init__(self, upsilon: Any, observable: Any = None) -> None:
+    def __init__(self, upsilon: Any, observable: Any = None, *, dims: Any = None) -> None:
         array = complex_array("upsilon", upsilon)
         shape = array.shape
         square = array.ndim == 5 and shape[1] == shape[2] and shape[3] == shape[4]
@@ -49,13 +51,18 @@ class Instrument:
             raise InputError(f"upsilon must preserve the trace, got a deviation of {excess:.2g}")
         self._upsilon = frozen(array)
         self._observable = quantifiers.Observable(observable, shape[3])
+        factors = np.ravel(shape[3] if dims is None else dims)
+        self._dims = [check_integer("dims", levels, at_least=1) for levels in factors]
+        if np.prod(self._dims) != shape[3]:
+            raise InputError(f"dims must multiply to the dimension {shape[3]}, got {shown(dims)}")
 
     @staticmethod
     def from_kraus(kraus: Sequence[Any], observable: Any = None) -> "Instrument":
         """Build Eₙ(ρ) = Σₘ Kₙₘ ρ Kₙₘ† from ``kraus[n]``: one matrix or ``Qobj``, or a list."""
         if not isinstance(kraus, list | tuple | np.ndarray):
             raise InputError(f"kraus must be a list with an entry per outcome, got {shown(kraus)}")
-        return Instrument([process_of(f"kraus[{n}]", k) for n, k in enumerate(kraus)], observable)
+        processes = [process_of(f"kraus[{n}]", k) for n, k in enumerate(kraus)]
+        return Instrument(processes, observable, dims=_input_dims(kraus))
 
     @staticmethod
     def from_choi(choi: Any, dimension: int | None = None, observable: Any = None) -> "Instrument":
@@ -207,7 +214,11 @@ class Instrument:
         return error_budget(self._upsilon, self._observable)
 
     def tensor(self, other: "Instrument") -> "Instrument":
-        """Return both measurements side by side, this one as the leftmost factor."""
+        """Return both measurements side by side, this one as the leftmost factor.
+
+        The pairs of outcomes that stand for eigenspaces come first, the right one running
+        fastest. Pairs with a surplus outcome follow.
+        """
         for factor in (self, check_instrument("other", other)):
             if factor.upsilon.shape[1] != factor.dimension:
                 raise InputError("a tensor product needs instruments without leakage levels")
@@ -219,16 +230,20 @@ class Instrument:
             np.tensordot(np.arange(len(o.ranks)), o.projectors, 1)
             for o in (self._observable, other._observable)
         )
-        observable = other.outcomes * np.kron(left, np.eye(len(right)))
+        spaces = len(self._observable.ranks), len(other._observable.ranks)
+        observable = max(other.outcomes, spaces[1]) * np.kron(left, np.eye(len(right)))
         observable += np.kron(np.eye(len(left)), right)
-        return Instrument(np.kron(self._upsilon, other.upsilon), observable)
+        pairs = np.array(list(np.ndindex(self.outcomes, other.outcomes)))
+        order = np.argsort((pairs >= spaces).any(axis=1), kind="stable")
+        upsilon = np.kron(self._upsilon, other.upsilon)[order]
+        return Instrument(upsilon, observable, dims=self._dims + other._dims)
 
     def to_qutip(self) -> list[Any]:
         """Return each Eₙ as a QuTiP superoperator."""
         import qutip
 
         levels, dimension = self._upsilon.shape[2:4]
-        dims = [[[levels], [levels]], [[dimension], [dimension]]]
+        dims = [[self._dims if levels == dimension else [levels]] * 2, [self._dims] * 2]
         # QuTiP stacks the columns of a matrix.
         stacked = self._upsilon.transpose(0, 2, 1, 4, 3).reshape(-1, levels**2, dimension**2)
         return [qutip.Qobj(matrix, dims=dims, superrep="super") for matrix in stacked]
@@ -241,6 +256,17 @@ class Instrument:
         if self._upsilon.shape[1] > self.dimension:
             parts.append(f"leakage = {self.leakage:.4f}")
         return f"<Instrument: {', '.join(parts)}>"
+
+
+def _input_dims(value: Any) -> Any:
+    """Return the factors of the input of the first ``Qobj`` in nested lists, or None."""
+    if isinstance(value, list | tuple):
+        return _input_dims(value[0]) if value else None
+    if getattr(value, "issuper", False):
+        import qutip
+
+        return qutip.to_super(value).dims[1][0]
+    return value.dims[1] if hasattr(value, "isket") else None
 
 
 def check_instrument(name: str, value: Any) -> Instrument:

@@ -16,7 +16,8 @@ from .output import SAVED_MARKER, check_output, starts_with
 from .source import PathLike, Source, located, malformed
 
 FORMAT = "qnd-lib"
-VERSION = 1
+VERSION = 2
+"""Version 1 lacks the keys that version 2 added, and these have defaults."""
 
 Saved = Fit | Counts | dict[str, Any]
 
@@ -68,10 +69,10 @@ def restore(name: str, data: Any) -> Any:
     """Return what a JSON value written by :func:`save` holds."""
     if not is_saved(data):
         raise InputError(f"{name} was not written by qnd_lib.save or qnd fit --save")
-    if data.get("version") != VERSION:
+    if data.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"{name} has format version {shown(data.get('version'))}, and this qnd-lib reads "
-            f"version {VERSION}; upgrade qnd-lib"
+            f"versions 1 to {VERSION}; upgrade qnd-lib"
         )
     with malformed(name, "as a saved result"), located(name):
         return _unpacked(data)

@@ -127,15 +127,26 @@ def check_protocol(protocol: Protocol | None) -> Protocol:
     return protocol
 
 
-def protocol_probabilities(readout: Readout, protocol: Protocol) -> Floats:
-    """Return p[state, gate, first, second]. Leaked levels skip the gate, and are read again."""
+def last_povm(readout: Readout, protocol: Protocol) -> Operators:
+    """Return the POVM of a circuit's last readout, on all levels that an earlier one may leave."""
     instrument = instrument_of(readout)
-    if calibration(readout)[1].shape[1] == 2:
-        return protocol.probabilities(instrument)
-    povm = _povm_on_all_levels(readout)
+    if (protocol.herald or protocol.patterns) and instrument.leakage > EXACT_TOLERANCE:
+        raise InputError(
+            "the exact engine does not follow leaked levels through a third readout; "
+            "use engine='trajectories' for heralds and strings"
+        )
+    povm = (
+        instrument.povm if calibration(readout)[1].shape[1] == 2 else _povm_on_all_levels(readout)
+    )
     levels, known = instrument.levels, min(instrument.levels, povm.shape[1])
+    if levels == 2:
+        return povm
     second = np.zeros((len(povm), levels, levels), dtype=complex)
     second[:, :known, :known] = povm[:, :known, :known]
     # Levels outside the basis of a node hold under 1e-4 of the state; share out what they lack.
-    second += (np.eye(levels) - second.sum(axis=0)) / len(second)
-    return protocol.probabilities(instrument, second=second)
+    return second + (np.eye(levels) - second.sum(axis=0)) / len(second)
+
+
+def protocol_probabilities(readout: Readout, protocol: Protocol) -> Floats:
+    """Return p[state, gate, first, second]. Leaked levels skip the gate, and are read again."""
+    return protocol.probabilities(instrument_of(readout), last_povm(readout, protocol))

@@ -8,7 +8,6 @@ adding noise to the J of a perfect detector.
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,12 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import check_choice, check_integer
+from ..instrument.instrument import process_of
 from ..instrument.quantifiers import choi_of
 from ..parallel import root_seed, run_tasks, task_generator
-from ..tomography.counts import Counts
+from ..tomography.circuits import PREPARATIONS, Circuit, unitary_of
+from ..tomography.counts import Counts, Strings, merged
 from ..tomography.protocol import Protocol
+from ..tomography.sampling import collect, run_protocol
 from .cutoffs import converge
-from .exact import check_protocol, protocol_probabilities
+from .exact import check_protocol, instrument_of, last_povm
 from .parameters import Readout, check_readout
 from .propagation import Operators
 from .pulse import Floats
@@ -78,19 +80,30 @@ def _parts(shots: int) -> Iterator[tuple[int, int]]:
         yield part, min(_SHOTS_PER_TASK, shots - first)
 
 
-def _count_part(
-    prepared: Stepper, protocol: Protocol, seed: int, task: tuple[int, int, int, int]
-) -> tuple[int, int, NDArray[np.int64]]:
-    """Run prepare, measure, reset, gate, measure; return the setting and counts[first, second]."""
-    state, gate, part, shots = task
-    random, discriminator = task_generator(seed, state, gate, part), prepared.discriminator
-    kets = _prepare(protocol.states[state], shots, prepared.levels, random)
-    first = discriminator.outcome(_measure(prepared, kets, random))
-    kets = _apply_gate(protocol.channels[gate], kets, random)
-    second = discriminator.outcome(_measure(prepared, kets, random))
-    outcomes = len(discriminator.labels)
-    counts = np.bincount(first * outcomes + second, minlength=outcomes**2)
-    return state, gate, counts.reshape(outcomes, outcomes)
+def _run_part(
+    prepared: Stepper, protocol: Protocol, seed: int, task: tuple[int, Circuit, int, int]
+) -> tuple[Circuit, Strings]:
+    """Run one circuit some times, with a reset after each readout; return its outcomes."""
+    index, circuit, part, shots = task
+    random = task_generator(seed, *divmod(index, protocol.shape[1]), part)
+    record = []
+
+    def read(kets: Operators) -> Operators:
+        record.append(prepared.discriminator.outcome(_measure(prepared, kets, random)))
+        return kets
+
+    if circuit.state is None or protocol.herald:
+        kets = _prepare(np.diag([1, 0j]), shots, prepared.levels, random)
+        word = circuit.gates if circuit.state is None else PREPARATIONS[circuit.state]
+        pulses = process_of("pulses", unitary_of(word))
+        kets = _apply_gate(pulses, read(kets) if protocol.herald else kets, random)
+    else:
+        state = protocol.states[protocol.state_names.index(circuit.state)]
+        kets = _prepare(state, shots, prepared.levels, random)
+    for gate in circuit.gates if circuit.state is not None else ():
+        kets = _apply_gate(protocol.channels[protocol.gate_names.index(gate)], read(kets), random)
+    read(kets)
+    return circuit, merged(np.transpose(record), np.ones(shots, int))
 
 
 def simulate_counts(
@@ -110,7 +123,7 @@ def simulate_counts(
     Parameters
     ----------
     shots
-        Runs for each state and gate. Memory does not grow with it.
+        Runs of each circuit. Memory does not grow with it, except for strings.
     seed
         The same seed gives the same counts on any number of threads or workers.
         None draws one, which the result's ``provenance`` records.
@@ -118,7 +131,8 @@ def simulate_counts(
         ``"trajectories"`` integrates every run under the stochastic master equation.
         ``"exact"`` draws the counts from the exact probabilities.
     protocol
-        The states and gates; by default the paper's.
+        The experiment; by default the paper's. Heralds and strings of a readout that leaks need
+        the trajectories.
     dt
         The longest time step of a trajectory; by default one that resolves every rate.
     threads, client
@@ -138,26 +152,23 @@ def simulate_counts(
     provenance = {"simulated": True, "engine": engine, "seed": seed, "readout": readout.to_dict()}
     if engine == "exact":
         converge(readout).warn_if_cut()
-        chances = protocol_probabilities(readout, protocol)
-        drawn = task_generator(seed).multinomial(shots, chances.reshape(*chances.shape[:2], -1))
         source = {"source": "sampled from the exact probabilities"}
-        return Counts(drawn.reshape(chances.shape), protocol, source | provenance)
+        instrument, last = instrument_of(readout), last_povm(readout, protocol)
+        return run_protocol(instrument, protocol, shots, seed, source | provenance, last)
 
     check_unravelled(readout)
-    prepared = stepper(readout, check_step(readout, dt))
-    settings, outcomes = protocol.shape[:2], len(prepared.discriminator.labels)
-    array = np.zeros((*settings, outcomes, outcomes), dtype=np.int64)
-    for state, gate, counts in run_tasks(
-        functools.partial(_count_part, prepared, protocol, seed),
-        ((*s, *part) for s in itertools.product(*map(range, settings)) for part in _parts(shots)),
+    prepared, circuits = stepper(readout, check_step(readout, dt)), protocol.circuits
+    runs = run_tasks(
+        functools.partial(_run_part, prepared, protocol, seed),
+        ((*circuit, *part) for circuit in enumerate(circuits) for part in _parts(shots)),
         threads=threads,
         client=client,
         progress="trajectories" if progress else None,
-        total=settings[0] * settings[1] * -(-shots // _SHOTS_PER_TASK),
-    ):
-        array[state, gate] += counts
+        total=len(circuits) * -(-shots // _SHOTS_PER_TASK),
+    )
     used = {"dt": prepared.dt, "fock": prepared.fock, "levels": prepared.levels}
-    return Counts(array, protocol, {"source": "simulated trajectories"} | provenance | used)
+    provenance = {"source": "simulated trajectories"} | provenance | used
+    return collect(protocol, runs, len(prepared.discriminator.labels), provenance)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

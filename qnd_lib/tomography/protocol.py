@@ -1,5 +1,6 @@
 """The experiment: prepare a state, measure, apply a gate, measure again."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,42 +13,15 @@ from ..errors import InputError, check_choice, check_integer, shown
 from ..instrument.arrays import TOLERANCE, density_matrix, frozen
 from ..instrument.instrument import Instrument, check_instrument, process_of
 from ..instrument.quantifiers import choi_of
+from .circuits import GATES as GATES
+from .circuits import PREPARATIONS as PREPARATIONS
+from .circuits import STATES as STATES
+from .circuits import Circuit as Circuit
 
 MAX_DIMENSION = 8
 MAX_SETTINGS = 100_000
 MAX_GATES = 2000
-
-_HALF = np.sqrt(0.5)
-_X = np.array([[0, 1], [1, 0]], complex)
-_Y = np.array([[0, -1j], [1j, 0]])
-_ID = np.eye(2, dtype=complex)
-
-STATES: dict[str, np.ndarray] = {
-    "g": np.array([1, 0], complex),
-    "e": np.array([0, 1], complex),
-    "plus": _HALF * np.array([1, 1], complex),
-    "minus": _HALF * np.array([1, -1], complex),
-    "plus_i": _HALF * np.array([1, 1j]),
-    "minus_i": _HALF * np.array([1, -1j]),
-}
-GATES: dict[str, np.ndarray] = {
-    "id": _ID,
-    "x": _X,
-    "h": _HALF * np.array([[1, 1], [1, -1]], complex),
-    "x90": _HALF * (_ID - 1j * _X),
-    "y90": _HALF * (_ID - 1j * _Y),
-    "xm90": _HALF * (_ID + 1j * _X),
-    "ym90": _HALF * (_ID + 1j * _Y),
-}
-PREPARATIONS: dict[str, tuple[str, ...]] = {
-    "g": (),
-    "e": ("x",),
-    "plus": ("y90",),
-    "minus": ("ym90",),
-    "plus_i": ("xm90",),
-    "minus_i": ("x90",),
-}
-"""The gates that make each state from g."""
+MAX_READOUTS = 1000
 
 
 def _by_name(kind: str, given: Any, known: Mapping[str, np.ndarray]) -> dict[str, Any]:
@@ -110,6 +84,13 @@ class Protocol:
     state_names, gate_names : tuple of str
     parts : tuple of Protocol
         The factors of a :meth:`product`; empty otherwise.
+    calibration : tuple of tuples of str
+        The gates of each calibration circuit, as in :meth:`full`.
+    patterns : tuple of tuples of str
+        The gates between the readouts of each string, as in :meth:`strings`. They take the
+        place of the settings.
+    herald : bool
+        Whether a readout comes before each preparation, as in :meth:`heralded`.
 
     Examples
     --------
@@ -129,11 +110,52 @@ class Protocol:
         )
         self.channels = frozen(np.array([_channel(n, g, dimension) for n, g in gates.items()]))
         self.parts: tuple[Protocol, ...] = ()
+        self.calibration: tuple[tuple[str, ...], ...] = ()
+        self.patterns: tuple[tuple[str, ...], ...] = ()
+        self.herald = False
+
+    def _with(self, **attributes: Any) -> "Protocol":
+        changed = copy.copy(self)
+        vars(changed).update(attributes)
+        return changed
 
     @staticmethod
     def paper() -> "Protocol":
         """Return the paper's protocol: six states, and the gates id, y90 and x90."""
         return Protocol(list(STATES), ["id", "y90", "x90"])
+
+    @staticmethod
+    def quick() -> "Protocol":
+        """Return the four settings that give F and Q: g and e, with id or x between readouts."""
+        return Protocol(["g", "e"], ["id", "x"])
+
+    @staticmethod
+    def full() -> "Protocol":
+        """Return the experiment that leaves nothing untested: 36 settings, 31 calibrations.
+
+        Gates of both signs show leakage, and the calibration circuits, of up to two pulses, fix
+        the pulses and the second readout.
+        """
+        pulses = ("x", "y90", "x90", "ym90", "xm90")
+        words = (("id",), *zip(pulses), *itertools.product(pulses, repeat=2))
+        return Protocol(list(STATES), ["id", *pulses])._with(calibration=words)
+
+    @staticmethod
+    def strings(readouts: int = 40) -> "Protocol":
+        """Return six strings of readouts, along which rare leakage builds up.
+
+        They start in g or e. Between the readouts stands id, or x, or either in the aperiodic
+        order of the Thue-Morse sequence.
+        """
+        steps = range(check_integer("readouts", readouts, at_least=3, at_most=MAX_READOUTS) - 1)
+        mixed = tuple(("id", "x")[step.bit_count() % 2] for step in steps)
+        return Protocol.quick()._with(patterns=(("id",) * len(steps), ("x",) * len(steps), mixed))
+
+    def heralded(self) -> "Protocol":
+        """Return this experiment with a readout before each preparation; outcome 0 is kept."""
+        if not self.standard:
+            raise InputError("a herald needs one qubit, with the standard states and gates")
+        return self._with(herald=True)
 
     @staticmethod
     def qudit(dimension: int = 3) -> "Protocol":
@@ -153,7 +175,7 @@ class Protocol:
             for name in list(STATES)[2:]:
                 states[f"{name}_{suffix}"] = embed @ STATES[name]
             for name in ("y90", "x90"):
-                gates[f"{name}_{suffix}"] = identity + embed @ (GATES[name] - _ID) @ embed.T
+                gates[f"{name}_{suffix}"] = identity + embed @ (GATES[name] - GATES["id"]) @ embed.T
         return Protocol(states, gates)
 
     @staticmethod
@@ -165,6 +187,8 @@ class Protocol:
         """
         if len(parts) < 2 or not all(isinstance(part, Protocol) for part in parts):
             raise InputError(f"parts must be two or more Protocols, got {shown(parts)}")
+        if any(part._extras() for part in parts):
+            raise InputError("calibration circuits, strings and heralds are for a single qubit")
         check_integer("dimension", math.prod(p.dimension for p in parts), at_most=MAX_DIMENSION)
         _check_size(*np.prod([part.shape for part in parts], axis=0).tolist())
 
@@ -191,14 +215,39 @@ class Protocol:
         pair = Protocol.product(Protocol.paper(), Protocol.paper())
         gates = dict(zip(pair.gate_names, pair.channels, strict=True))
         for name in Protocol.paper().gate_names:
-            gates[f"id,{name},cx01"] = np.eye(4)[[0, 1, 3, 2]] @ np.kron(_ID, GATES[name])
-            gates[f"{name},id,cx10"] = np.eye(4)[[0, 3, 2, 1]] @ np.kron(GATES[name], _ID)
+            gates[f"id,{name},cx01"] = np.eye(4)[[0, 1, 3, 2]] @ np.kron(GATES["id"], GATES[name])
+            gates[f"{name},id,cx10"] = np.eye(4)[[0, 3, 2, 1]] @ np.kron(GATES[name], GATES["id"])
         return Protocol(dict(zip(pair.state_names, pair.states, strict=True)), gates)
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of states and of gates."""
         return len(self.states), len(self.channels)
+
+    @property
+    def circuits(self) -> tuple[Circuit, ...]:
+        """All circuits, in the order in which to run them."""
+        words = self.patterns or tuple(zip(self.gate_names))
+        runs = itertools.starmap(Circuit, itertools.product(self.state_names, words))
+        return (*runs, *(Circuit(None, word) for word in self.calibration))
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The levels of each system; names with commas, as of :meth:`parity`, mean qubits."""
+        qubits = self.state_names[0].count(",") + 1
+        alone = (2,) * qubits if 2**qubits == self.dimension else (self.dimension,)
+        return tuple(part.dimension for part in self.parts) or alone
+
+    @property
+    def standard(self) -> bool:
+        """Whether all states and gates are a qubit's built-in ones, under their own names."""
+        known = {*self.state_names} <= STATES.keys() and {*self.gate_names} <= GATES.keys()
+        return known and self._same_operations(Protocol(self.state_names, self.gate_names))
+
+    @property
+    def local(self) -> bool:
+        """Whether it is the product of its ``parts``, with nothing replaced since."""
+        return bool(self.parts) and self._same_operations(Protocol.product(*self.parts))
 
     @property
     def gates(self) -> np.ndarray:
@@ -228,7 +277,7 @@ class Protocol:
             table = dict(zip(names, values, strict=True))
             table.update({check_choice(kind, n, names): v for n, v in (changes or {}).items()})
             tables.append(table)
-        return Protocol(*tables)
+        return Protocol(*tables)._with(parts=self.parts, **self._extras())
 
     def probabilities(self, instrument: Instrument, second: Any = None) -> np.ndarray:
         """Return p[state, gate, n, m] = Tr(Πₘ G(Eₙ(ρ))), for first outcome n and second m.
@@ -268,33 +317,47 @@ class Protocol:
         )
         return effects
 
+    def _extras(self) -> dict[str, Any]:
+        """Return what the experiment has beyond its settings."""
+        extras = {"calibration": self.calibration, "patterns": self.patterns, "herald": self.herald}
+        return {name: value for name, value in extras.items() if value}
+
     def to_dict(self) -> dict[str, Any]:
         """Return the protocol as plain lists and numbers, ready for JSON."""
-        if self.parts:
-            return {"parts": [part.to_dict() for part in self.parts]}
-        return {
-            "states": dict(zip(self.state_names, to_pairs(self.states), strict=True)),
-            "gates": dict(zip(self.gate_names, to_pairs(self.channels), strict=True)),
-        }
+        data: dict[str, Any] = {"parts": [p.to_dict() for p in self.parts]} if self.parts else {}
+        if not self.local:
+            data["states"] = dict(zip(self.state_names, to_pairs(self.states), strict=True))
+            data["gates"] = dict(zip(self.gate_names, to_pairs(self.channels), strict=True))
+        for name, value in self._extras().items():
+            data[name] = value if name == "herald" else list(map(list, value))
+        return data
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> "Protocol":
         """Undo :meth:`to_dict`. The order of the names matters, so do not sort the keys."""
-        if "parts" in data:
-            return Protocol.product(*map(Protocol.from_dict, data["parts"]))
+        parts = tuple(map(Protocol.from_dict, data.get("parts", ())))
+        if parts and "states" not in data:
+            return Protocol.product(*parts)
         states, gates = (
             {name: from_pairs(value) for name, value in data[key].items()}
             for key in ("states", "gates")
         )
-        return Protocol(states, gates)
+        words = {key: tuple(map(tuple, data.get(key, ()))) for key in ("calibration", "patterns")}
+        return Protocol(states, gates)._with(parts=parts, herald=bool(data.get("herald")), **words)
+
+    def _same_operations(self, other: "Protocol") -> bool:
+        return (
+            (self.state_names, self.gate_names) == (other.state_names, other.gate_names)
+            and self.dimension == other.dimension
+            and np.allclose(self.states, other.states, rtol=0, atol=1e-12)
+            and np.allclose(self.channels, other.channels, rtol=0, atol=1e-12)
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Protocol)
-            and (self.state_names, self.gate_names) == (other.state_names, other.gate_names)
-            and self.dimension == other.dimension
-            and np.allclose(self.states, other.states, rtol=0, atol=1e-12)
-            and np.allclose(self.channels, other.channels, rtol=0, atol=1e-12)
+            and self._same_operations(other)
+            and self._extras() == other._extras()
         )
 
     def __hash__(self) -> int:
@@ -302,7 +365,12 @@ class Protocol:
 
     def __repr__(self) -> str:
         states, gates = self.shape
-        return f"<Protocol: dimension {self.dimension}, {states} states, {gates} gates>"
+        parts = [f"dimension {self.dimension}", f"{states} states", f"{gates} gates"]
+        if self.calibration:
+            parts.append(f"{len(self.calibration)} calibration circuits")
+        if self.patterns:
+            parts.append(f"strings of {len(self.patterns[0]) + 1} readouts")
+        return f"<Protocol: {', '.join(parts + ['heralded'] * self.herald)}>"
 
 
 def to_pairs(array: np.ndarray) -> list[Any]:

@@ -101,7 +101,7 @@ def reconstruct(
         notes.append(f"The optimiser stopped up to {best.gap[0]:.2g} short in the log-likelihood.")
     expected = estimator.expected(best.transfer, best.errors)[0, : counts.array.size]
     return Fit(
-        instrument=Instrument(upsilon, measured.matrix),
+        instrument=Instrument(upsilon, measured.matrix, dims=counts.protocol.dims),
         counts=counts,
         method=method,
         spam=spam,

@@ -198,3 +198,26 @@ def test_bad_input_is_refused_in_one_line(call, message):
     with pytest.raises(InputError, match=message) as refusal:
         call()
     assert "\n" not in str(refusal.value)
+
+
+def test_a_surplus_outcome_may_be_on_either_side_of_a_tensor_product():
+    lossy = Instrument.from_kraus([0.9**0.5 * G, 0.9**0.5 * E, 0.1**0.5 * np.eye(2)])
+    ideal = Instrument.ideal()
+    for pair, expected in (
+        (ideal.tensor(lossy), 0.9),
+        (lossy.tensor(ideal), 0.9),
+        (lossy.tensor(lossy), 0.81),
+        (ideal.tensor(lossy).tensor(lossy), 0.81),
+    ):
+        assert (pair.fidelity, pair.qndness) == pytest.approx((expected, expected))
+
+
+def test_a_pair_in_qutip_acts_on_a_tensor_product():
+    import qutip
+
+    a, b = qutip.rand_dm(2, seed=1), qutip.rand_dm(2, seed=2)
+    left, right = Instrument.random(2, 2, seed=1), Instrument.random(2, 2, seed=2)
+    processes = left.tensor(right).to_qutip()
+    expected = qutip.tensor(left.to_qutip()[0](a), right.to_qutip()[1](b))
+    assert processes[1](qutip.tensor(a, b)) == expected
+    assert Instrument.from_kraus(processes).to_qutip()[0].dims == processes[0].dims

@@ -63,7 +63,7 @@ def test_counts_of_two_qubits_reload_as_a_product(tmp_path):
 @pytest.mark.parametrize(
     ("message", "change"),
     [
-        ("format version 2.*upgrade", {"version": 2}),
+        ("format version 3.*upgrade", {"version": 3}),
         ("not written by", {"format": "other"}),
         ("not valid as a saved result", {"counts": {}}),
     ],

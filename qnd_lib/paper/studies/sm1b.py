@@ -15,7 +15,7 @@ from ...instrument.quantifiers import Observable, destructiveness
 from ...parallel import task_generator
 from ...readout.analytic import decay_destructiveness
 from ...tomography.convex import from_transfer
-from ...tomography.counts import draw
+from ...tomography.sampling import draw
 from ...tomography.two_step import fit_two_step
 from . import sweeps
 from .sm3 import cavity
