@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +13,26 @@ from ..errors import InputError
 from ..files import replacing
 from .store import check_format
 
-FORMAT = 1
+FORMAT = 2
 FILE = "claims.json"
-AGREES, DISAGREES, NOT_APPLICABLE = VERDICTS = ("agrees", "disagrees", "not applicable")
+AGREES = "agrees"
+WITHIN_RESOLUTION = "differs within the paper's resolution"
+MISPRINT = "misprint"
+DISAGREES = "disagrees"
+NOT_APPLICABLE = "not applicable"
+FAILURES = (WITHIN_RESOLUTION, MISPRINT, DISAGREES)
+"""The verdicts on a statement that does not hold as written, from the mildest."""
+VERDICTS = (AGREES, *FAILURES, NOT_APPLICABLE)
 BASES = ("exact", "sampled", "stored")
 HIDDEN_DIGITS = "(sampled)"
+
+_COUNTED = {
+    AGREES: ("agrees", "agree"),
+    WITHIN_RESOLUTION: (WITHIN_RESOLUTION, "differ within the paper's resolution"),
+    MISPRINT: ("is a misprint", "are misprints"),
+    DISAGREES: ("disagrees", "disagree"),
+    NOT_APPLICABLE: ("does not apply to these parameters", "do not apply to these parameters"),
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +40,7 @@ class Claim:
     """One statement of the paper. A qualitative one has text for values, and no tolerance.
 
     ``changed`` names the parameters that matter to it and were not at the paper's values.
+    ``weak`` marks a test that could hardly have failed.
     """
 
     notebook: str
@@ -36,6 +53,7 @@ class Claim:
     verdict: str
     note: str = ""
     changed: tuple[str, ...] = ()
+    weak: bool = False
 
 
 def write_claims(path: Path, claims: Iterable[Claim], runs: Sequence[Mapping[str, Any]]) -> None:
@@ -51,11 +69,16 @@ def write_claims(path: Path, claims: Iterable[Claim], runs: Sequence[Mapping[str
 
 
 def read_claims(path: Path) -> tuple[list[Claim], list[dict[str, Any]]]:
-    """Return the claims in a file, and the provenance of the runs that made them."""
+    """Return the claims in a file, and the provenance of the runs that made them.
+
+    Format 1 marked no test as weak, and called every failure a disagreement; it is read so.
+    """
     try:
         content = json.loads(path.read_bytes())
         check_format(path, content.get("format_version"), FORMAT)
         rows = [row | {"changed": tuple(row["changed"])} for row in content["claims"]]
+        if any(row["verdict"] not in VERDICTS for row in rows):
+            raise ValueError
         return [Claim(**row) for row in rows], content["runs"]
     except InputError:
         raise
@@ -87,20 +110,27 @@ def _computed_text(claim: Claim, sampled_digits: bool) -> str:
     return text if claim.basis == "exact" else f"{text} ({claim.basis})"
 
 
-def _row(claim: Claim, sampled_digits: bool) -> list[str]:
-    statement = f"**{claim.where}.** {claim.statement}" if claim.where else claim.statement
-    if claim.note and not claim.changed:
-        statement += f"<br><small>{claim.note}</small>"
-    verdict = f"**{claim.verdict}**" if claim.verdict == DISAGREES else claim.verdict
+def _statement(claim: Claim) -> str:
+    """Return what the paper says, with its value."""
+    if claim.paper == "–":
+        return claim.statement
+    value = claim.paper if isinstance(claim.paper, str) else f"{claim.paper:.4g}"
+    return f"{claim.statement.rstrip('.')}: {value}."
+
+
+def _finding(claim: Claim, sampled_digits: bool) -> str:
     if claim.changed:
-        verdict += f"<br><small>changed: {', '.join(claim.changed)}</small>"
-    return [
-        statement,
-        claim.paper if isinstance(claim.paper, str) else f"{claim.paper:.4g}",
-        _computed_text(claim, sampled_digits),
-        "–" if claim.tolerance is None else f"±{claim.tolerance:.2g}",
-        verdict,
-    ]
+        return f"changed: {', '.join(claim.changed)}"
+    text = _computed_text(claim, sampled_digits)
+    return text if claim.tolerance is None else f"{text}, with a tolerance of {claim.tolerance:.2g}"
+
+
+def _row(claim: Claim, sampled_digits: bool) -> list[str]:
+    where = f"<small>{claim.where}</small><br>" if claim.where else ""
+    weak = " *(weak test)*" if claim.weak and not claim.changed else ""
+    note = f"<br><small>{claim.note}</small>" if claim.note and not claim.changed else ""
+    verdict = f"**{claim.verdict.capitalize()}**{weak}"
+    return [where + _statement(claim), f"{verdict}<br>{_finding(claim, sampled_digits)}{note}"]
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -116,6 +146,40 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def claims_table(claims: Iterable[Claim], *, sampled_digits: bool = True) -> str:
-    """Return ``claims`` as a Markdown table."""
-    header = ["statement", "paper", "computed", "tolerance", "verdict"]
-    return markdown_table(header, [_row(claim, sampled_digits) for claim in claims])
+    """Return ``claims`` as a Markdown table, marked for the book's style sheet."""
+    table = markdown_table(["the paper", "this book"], [_row(c, sampled_digits) for c in claims])
+    return f'<div class="claims">\n\n{table}\n\n</div>'
+
+
+def summary(claims: Sequence[Claim]) -> str:
+    """Return a sentence that counts the verdicts, and one that counts the weak tests."""
+    if not claims:
+        return "No statement of the paper was checked."
+    count = Counter(claim.verdict for claim in claims)
+    *others, last = (f"{count[v]} {_COUNTED[v][count[v] > 1]}" for v in VERDICTS if count[v])
+    verdicts = f"{', '.join(others)} and {last}" if others else last
+    text = f"Of {len(claims)} statement{'s' * (len(claims) > 1)} checked, **{verdicts}**."
+    if weak := sum(claim.weak and not claim.changed for claim in claims):
+        text += f" {weak} of the tests {'are' if weak > 1 else 'is'} weak."
+    return text
+
+
+def folded_table(claims: Iterable[Claim], *, sampled_digits: bool = True) -> str:
+    """Return the table of ``claims``, to be opened by a click."""
+    table = claims_table(claims, sampled_digits=sampled_digits)
+    label = "Every statement, with its evidence"
+    return f'<details class="evidence">\n<summary>{label}</summary>\n\n{table}\n\n</details>'
+
+
+def report(claims: Iterable[Claim], *, sampled_digits: bool = True) -> str:
+    """Return a chapter's verdict: the count, a line for each failure, and the folded table."""
+    rows = list(claims)
+    failures = "\n".join(
+        f"- *{verdict.capitalize()}.* {_statement(row)} Found: "
+        f"{_computed_text(row, sampled_digits)}."
+        for verdict in reversed(FAILURES)
+        for row in rows
+        if row.verdict == verdict
+    )
+    table = folded_table(rows, sampled_digits=sampled_digits) if rows else ""
+    return "\n\n".join(filter(None, [summary(rows), failures, table]))
