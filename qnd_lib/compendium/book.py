@@ -1,5 +1,6 @@
 """Laying out the prose and the executed notebooks as one source tree, and running Jupyter Book."""
 
+import base64
 import copy
 import fnmatch
 import os
@@ -16,7 +17,6 @@ import yaml
 
 from . import paths
 from .kernel import Execution, NotebookError, write_notebook
-from .pages import styled
 
 _TO_NOTEBOOK = re.compile(r"(\]\(|:link: )\.\./((?:\.\./)*notebooks/)")
 # Cells whose code only repeats the caption or table below it are folded away.
@@ -70,6 +70,7 @@ def _downloads(execution: Execution) -> nbformat.NotebookNode:
 def _chapter(execution: Execution) -> nbformat.NotebookNode:
     """Return the executed notebook as the book shows it."""
     content = copy.deepcopy(execution.content)
+    drawn = None
     for cell in content.cells:
         if cell.cell_type == "markdown":
             cell.source = _wrappable(cell.source.replace("](../book/", "](../"))
@@ -78,10 +79,16 @@ def _chapter(execution: Execution) -> nbformat.NotebookNode:
         for output in cell.get("outputs", ()):
             data = output.get("data", {})
             if "text/markdown" in data:
-                data["text/markdown"] = styled(data["text/markdown"].replace("](../book/", "](../"))
+                data["text/markdown"] = data["text/markdown"].replace("](../book/", "](../")
             if "image/png" in data:
-                description = data.get("text/plain", "Figure").strip("<>").replace("_", " ")
-                cell.metadata.setdefault("mystnb", {"image": {"alt": description}})
+                drawn = cell, data
+            # The saved copy of a figure is sharper than the one that Jupyter draws.
+            if drawn and (saved := re.fullmatch(r"<Figure (\S+)>", data.get("text/plain", ""))):
+                png = (execution.folder / f"{saved[1]}.png").read_bytes()
+                drawn[1]["image/png"] = base64.b64encode(png).decode()
+                description = f"Figure {saved[1]}".replace("_", " ")
+                drawn[0].metadata.setdefault("mystnb", {"image": {"alt": description}})
+                drawn = None
     content.cells.append(_downloads(execution))
     return content
 

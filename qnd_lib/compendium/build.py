@@ -85,7 +85,7 @@ def build(
             "build_note": pages.build_note(executions, profile),
             "headline_figure": pages.headline_figure(executions),
             "version": __version__,
-            "claims_summary": pages.claims_summary(rows),
+            "claims_summary": claims.summary(rows),
             "claims": pages.claims_sections(rows, notebooks),
             "parameters": pages.parameter_sections(notebooks),
             "api": pages.api_sections(),

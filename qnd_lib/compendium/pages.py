@@ -3,7 +3,6 @@
 import importlib
 import inspect
 import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,6 +19,11 @@ _FLOORS = {
 }
 _ERRORS = "Errors and warnings"
 _SUBPACKAGES = {"Plots": "qnd_lib.plots", "Notebooks and their data": "qnd_lib.compendium"}
+_FAILED = {
+    claims.DISAGREES: "Where we disagree",
+    claims.MISPRINT: "Misprints",
+    claims.WITHIN_RESOLUTION: "Differences that the paper could not resolve",
+}
 
 
 def _link(notebook: Notebook, up: str = "") -> str:
@@ -67,34 +71,16 @@ def headline_figure(executions: Sequence[Execution]) -> str:
     )
 
 
-def styled(markdown: str) -> str:
-    """Mark a table of claims for the book's style sheet; leave any other Markdown as it is."""
-    if not markdown.startswith(claims.claims_table([])):
-        return markdown
-    return f":::{{table}}\n:class: claims\n\n{markdown}\n:::"
-
-
-def claims_summary(rows: Sequence[claims.Claim]) -> str:
-    """Return one sentence that counts the verdicts."""
-    count = Counter(row.verdict for row in rows)
-    summary = (
-        f"We check {len(rows)} statements of the paper and its supplement. Our results **agree "
-        f"with {count[claims.AGREES]} and disagree with {count[claims.DISAGREES]}**."
-    )
-    if unchecked := count[claims.NOT_APPLICABLE]:
-        summary += f" Not applicable with the parameters of this build: {unchecked}."
-    return summary
-
-
 def claims_sections(rows: Sequence[claims.Claim], notebooks: Sequence[Notebook]) -> str:
-    """Return the disagreements, and then every claim under the notebook that checks it."""
+    """Return the claims that fail, by verdict, and then all those of each notebook."""
     sections = []
-    if disagreements := [row for row in rows if row.verdict == claims.DISAGREES]:
-        sections += ["## Where we disagree", styled(claims.claims_table(disagreements))]
+    for verdict, heading in _FAILED.items():
+        if failed := [row for row in rows if row.verdict == verdict]:
+            sections += [f"## {heading}", claims.claims_table(failed)]
+    sections.append("## Chapter by chapter")
     for notebook in notebooks:
         if own := [row for row in rows if row.notebook == notebook.name]:
-            source = f"Computed in [`{notebook.name}`](notebooks/{notebook.path.name})."
-            sections += [f"## {notebook.title}", source, styled(claims.claims_table(own))]
+            sections += [f"{_link(notebook)}. {claims.summary(own)}", claims.folded_table(own)]
     return "\n\n".join(sections)
 
 

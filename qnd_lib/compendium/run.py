@@ -78,23 +78,32 @@ class Run:
         """Format a number whose last digits depend on the CPU, hiding it from nbval."""
         return claims.HIDDEN_DIGITS if environment.stable_output() else format(value, spec)
 
+    def _save_figure(self, figure: "Figure", name: str) -> bytes:
+        """Write ``name.pdf`` and ``name.png``, and return the latter."""
+        for kind in ("pdf", "png"):
+            image = io.BytesIO()
+            figure.savefig(image, format=kind, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+            with replacing(self.folder / self._file(name, f".{kind}")) as temporary:
+                temporary.write_bytes(image.getvalue())
+        return image.getvalue()
+
     def figure(self, figure: "Figure", name: str, caption: str = "") -> None:
         """Show ``figure`` above its caption, and save it as ``name.png`` and ``name.pdf``."""
         import matplotlib.pyplot as plt
         from IPython.display import display
 
-        images = {}
-        for kind in ("png", "pdf"):
-            image = io.BytesIO()
-            figure.savefig(image, format=kind, dpi=_DOTS_PER_INCH, bbox_inches="tight")
-            images[kind] = image.getvalue()
-            with replacing(self.folder / self._file(name, f".{kind}")) as temporary:
-                temporary.write_bytes(images[kind])
+        png = base64.b64encode(self._save_figure(figure, name)).decode()
         plt.close(figure)
-        png = base64.b64encode(images["png"]).decode()
         display({"image/png": png, "text/plain": f"<Figure {name}>"}, raw=True)
         if caption:
             self.say(caption)
+
+    def caption(self, figure: "Figure", name: str, caption: str) -> None:
+        """Do as :meth:`figure` does, for a figure that the cell before has shown."""
+        from IPython.display import display
+
+        self._save_figure(figure, name)
+        display({"text/markdown": caption, "text/plain": f"<Figure {name}>"}, raw=True)
 
     def save(self, name: str, data: Any, *, store_paper: bool = False) -> None:
         """Write a Dataset, DataArray, DataFrame or dict of arrays to ``name.nc``.
@@ -129,24 +138,26 @@ class Run:
         basis: str = "exact",
         note: str = "",
         depends_on: Iterable[str] | None = None,
+        otherwise: str = claims.DISAGREES,
+        weak: bool = False,
     ) -> None:
         """Record a number of the paper, which agrees if ``|computed − paper| ≤ tolerance``.
 
         ``basis`` is ``"exact"``, ``"sampled"`` or ``"stored"``; ``note`` gives the reason for the
         tolerance. The claim is not applicable if a parameter in ``depends_on`` was changed (see
-        :meth:`changed`), and a function given as ``computed`` is then not called.
+        :meth:`changed`), and a function given as ``computed`` is then not called. If the claim
+        fails its verdict is ``otherwise``: ``"differs within the paper's resolution"``,
+        ``"misprint"`` or ``"disagrees"``. ``weak`` marks a test that could hardly fail.
         """
         paper = check_number("paper", paper)
         tolerance = check_number("tolerance", tolerance, at_least=0)
+        otherwise = check_choice("otherwise", otherwise, claims.FAILURES)
         value, verdict = None, claims.NOT_APPLICABLE
         if not (changed := self.changed(depends_on)):
             value = check_number("computed", float(_evaluated(computed)))
-            verdict = claims.AGREES if abs(value - paper) <= tolerance else claims.DISAGREES
-        self._record(
-            claims.Claim(
-                self.name, where, statement, paper, value, tolerance, basis, verdict, note, changed
-            )
-        )
+            verdict = claims.AGREES if abs(value - paper) <= tolerance else otherwise
+        found = value, tolerance, basis, verdict, note, changed, bool(weak)
+        self._record(claims.Claim(self.name, where, statement, paper, *found))
 
     def claim_that(
         self,
@@ -159,17 +170,17 @@ class Run:
         basis: str = "exact",
         note: str = "",
         depends_on: Iterable[str] | None = None,
+        otherwise: str = claims.DISAGREES,
+        weak: bool = False,
     ) -> None:
         """Record a qualitative statement or a bound, with the evidence as text in ``computed``."""
+        otherwise = check_choice("otherwise", otherwise, claims.FAILURES)
         value, verdict = None, claims.NOT_APPLICABLE
         if not (changed := self.changed(depends_on)):
             value = str(_evaluated(computed))
-            verdict = claims.AGREES if _evaluated(holds) else claims.DISAGREES
-        self._record(
-            claims.Claim(
-                self.name, where, statement, paper, value, None, basis, verdict, note, changed
-            )
-        )
+            verdict = claims.AGREES if _evaluated(holds) else otherwise
+        found = value, None, basis, verdict, note, changed, bool(weak)
+        self._record(claims.Claim(self.name, where, statement, paper, *found))
 
     def _record(self, claim: claims.Claim) -> None:
         check_choice("basis", claim.basis, claims.BASES)
@@ -177,6 +188,6 @@ class Run:
         claims.write_claims(self.folder / claims.FILE, self._claims.values(), [self._provenance])
 
     def show_claims(self) -> None:
-        """Show the claims recorded so far, with their verdicts."""
+        """Show the verdict on the claims recorded so far, above their table, folded away."""
         digits = not environment.stable_output()
-        self.say(claims.claims_table(self._claims.values(), sampled_digits=digits))
+        self.say(claims.report(self._claims.values(), sampled_digits=digits))

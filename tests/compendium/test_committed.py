@@ -36,15 +36,15 @@ def test_the_stored_claims_are_those_that_the_notebook_shows(notebook):
     ]
     cells = code_cells(notebook)
     texts = [out.get("data", {}).get("text/markdown", "") for c in cells for out in c.outputs]
-    tables = [text for text in texts if text.startswith(claims.claims_table([]))]
+    tables = [text for text in texts if '<div class="claims">' in text]
     assert bool(rows) == any("show_claims" in cell.source for cell in cells), RENEW
-    assert tables[-1:] == ([claims.claims_table(rows, sampled_digits=False)] if rows else []), RENEW
+    assert tables[-1:] == ([claims.report(rows, sampled_digits=False)] if rows else []), RENEW
 
 
 def test_every_stored_claim_belongs_to_a_notebook_and_has_a_verdict():
     rows = claims.read_claims(paths.claims_table())[0]
     assert {row.notebook for row in rows} <= {notebook.name for notebook in all_notebooks()}
-    assert {row.verdict for row in rows} <= {claims.AGREES, claims.DISAGREES}
+    assert {row.verdict for row in rows} <= {claims.AGREES, *claims.FAILURES}
 
 
 def test_the_stored_data_is_small_and_has_the_default_parameters():

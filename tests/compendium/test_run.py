@@ -46,13 +46,14 @@ def test_editing_the_parameters_cell_counts_as_a_change(project):
     assert Run("edited", {"kappa": 0.3}).changed() == ("kappa",)
 
 
-def test_the_table_rounds_by_tolerance_and_keeps_bars_in_their_cell():
-    row = claims.Claim("n", "SM", "$|a|$ or |b|", 0.97, 0.971234, 0.005, "sampled", "disagrees")
-    assert claims.claims_table([row]).splitlines()[-1] == (
-        r"| **SM.** $\vert a\vert $ or &#124;b&#124; | 0.97 | 0.9712 (sampled) | ±0.005 "
-        "| **disagrees** |"
-    )
-    assert "0.9712" not in claims.claims_table([row], sampled_digits=False)
+def test_a_failed_claim_gets_the_verdict_named_for_it(project):
+    run = Run("fig1", {})
+    run.claim("slip", where="", paper=1, computed=2, tolerance=0, otherwise="misprint")
+    run.claim_that("true", where="", holds=True, computed="seen", otherwise="misprint", weak=True)
+    rows = claims.read_claims(run.folder / "claims.json")[0]
+    assert [(row.verdict, row.weak) for row in rows] == [("misprint", False), ("agrees", True)]
+    with pytest.raises(InputError, match="otherwise"):
+        run.claim_that("false", where="", holds=False, computed="seen", otherwise="agrees")
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,7 @@ def test_newer_and_damaged_files_are_refused(tmp_path):
     newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
     (tmp_path / "newer.json").write_text(json.dumps({"format_version": claims.FORMAT + 1}))
     for read, suffix in ((load_data, ".nc"), (claims.read_claims, ".json")):
-        with pytest.raises(InputError, match="newer than 1; upgrade"):
+        with pytest.raises(InputError, match=r"newer than \d; upgrade"):
             read(tmp_path / f"newer{suffix}")
         cut = Path(shutil.copy(next(SAMPLES.glob(f"*{suffix}")), tmp_path))
         cut.write_bytes(cut.read_bytes()[:300])

@@ -6,21 +6,29 @@ There are three, and the kind of statement decides which one applies:
 - a number that the paper estimates from trajectories must lie within two standard errors, those
   of a binomial count with the paper's own number of shots;
 - a bound, a formula or a trend must hold.
+
+A statement that fails *disagrees*, unless it is a slip that the paper's own context corrects (a
+*misprint*), or the difference is less than its shots or its wording can tell (*within the paper's
+resolution*). A test is *weak* if a wrong statement would probably have passed it too.
 """
 
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
+from ...compendium.claims import DISAGREES
 from ...compendium.run import Run
 from ...readout.parameters import parameter_names
 
 STANDARD_ERRORS = 2
 ROUNDING = 1e-5
 """Below this, two exact numbers count as equal: it bounds the error of the exact engine."""
+WIDE = 0.5
+"""A tolerance above this share of the paper's number makes a test weak."""
 
 # F rests on the first outcomes of inputs g and e with all three gates; Q on the identity alone.
 _SETTINGS = {"fidelity": 6, "qndness": 2}
@@ -62,49 +70,55 @@ class Statements:
     """Records the statements of one part of the paper as claims of a run.
 
     They are not applicable once a readout parameter, or one in ``also``, has been changed, and
-    the functions that give their values are then not called.
+    the functions that give their values are then not called. Each method takes ``otherwise``, the
+    verdict if the statement fails, and ``weak``, as :meth:`Run.claim` does.
     """
 
     def __init__(self, run: Run, where: str, also: Iterable[str] = ()) -> None:
         physical = parameter_names()
-        self._run, self._where = run, where
-        self._depends_on = [name for name in run.parameters if name in physical] + list(also)
+        depends_on = [name for name in run.parameters if name in physical] + list(also)
+        self._run = run
+        self._place: dict[str, Any] = {"where": where, "depends_on": depends_on}
 
     @property
     def applicable(self) -> bool:
         """Whether the run has the paper's parameters."""
-        return not self._run.changed(self._depends_on)
+        return not self._run.changed(self._place["depends_on"])
 
-    def _number(self, statement: str, paper: float, result: tuple[float, float], note: str) -> None:
+    def estimated(
+        self,
+        statement: str,
+        paper: float,
+        computed: Callable[[], tuple[float, float]],
+        note: str,
+        *,
+        otherwise: str = DISAGREES,
+        weak: bool = False,
+    ) -> None:
+        """Record a number; ``computed`` returns the exact value and the tolerance."""
+        value, tolerance = computed() if self.applicable else (np.nan, 0.0)
         self._run.claim(
             statement,
-            where=self._where,
             paper=paper,
-            computed=result[0],
-            tolerance=result[1],
+            computed=value,
+            tolerance=tolerance,
             note=note,
-            depends_on=self._depends_on,
+            otherwise=otherwise,
+            weak=weak or tolerance > WIDE * abs(paper) > 0,
+            **self._place,
         )
 
     def printed(
-        self, statement: str, paper: str, computed: Callable[[], float], note: str = ""
+        self, statement: str, paper: str, computed: Callable[[], float], note: str = "", **how: Any
     ) -> None:
         """Record a number that agrees if it rounds to the digits in ``paper``."""
         half_digit = 0.5 * 10.0 ** int(Decimal(paper).as_tuple().exponent)
-        value = computed() if self.applicable else np.nan
         note = f"Tolerance: printed precision. {note}".strip()
-        self._number(statement, float(paper), (value, half_digit), note)
+        self.estimated(statement, float(paper), lambda: (computed(), half_digit), note, **how)
 
-    def estimated(
-        self, statement: str, paper: float, computed: Callable[[], tuple[float, float]], note: str
+    def optimum(
+        self, statement: str, paper: float, curve: xr.DataArray, shots: int, **how: Any
     ) -> None:
-        """Record a Monte Carlo result; ``computed`` returns the exact value and the tolerance."""
-        if self.applicable:
-            self._number(statement, paper, computed(), note)
-        else:
-            self.holds(statement, lambda: (False, ""), paper=f"{paper:g}")
-
-    def optimum(self, statement: str, paper: float, curve: xr.DataArray, shots: int) -> None:
         """Record the detuning at which the paper found F or Q to be best."""
         self.estimated(
             statement,
@@ -112,24 +126,13 @@ class Statements:
             lambda: (best(curve)[0], reach(curve, shots, paper)),
             f"Tolerance: as far as the curve stays within two standard errors of its best, "
             f"at {shots:,} shots.",
+            **how,
         )
 
-    def holds(
-        self,
-        statement: str,
-        evidence: Callable[[], tuple[object, str]],
-        *,
-        paper: str = "–",
-        note: str = "",
-    ) -> None:
-        """Record a bound, formula or trend; ``evidence`` returns whether it holds, and why."""
+    def holds(self, statement: str, evidence: Callable[[], tuple[object, str]], **how: Any) -> None:
+        """Record a bound, formula or trend; ``evidence`` returns whether it holds, and why.
+
+        ``how`` goes to :meth:`Run.claim_that`: ``paper``, ``note``, ``basis`` and the like.
+        """
         verdict, text = evidence() if self.applicable else (False, "")
-        self._run.claim_that(
-            statement,
-            where=self._where,
-            holds=bool(verdict),
-            computed=text,
-            paper=paper,
-            note=note,
-            depends_on=self._depends_on,
-        )
+        self._run.claim_that(statement, holds=bool(verdict), computed=text, **self._place, **how)
