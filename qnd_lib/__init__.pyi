@@ -9,6 +9,7 @@ from .io.read import read_detectors as read_detectors
 from .io.saved import load as load
 from .io.saved import save as save
 from .plots.report import write_report as write_report
+from .readout import analytic as analytic
 from .readout.conditional import conditional_run as conditional_run
 from .readout.cutoffs import CutoffWarning as CutoffWarning
 from .readout.design.device import Device as Device

@@ -13,6 +13,15 @@ from scipy.special import erfc
 
 from ..errors import InputError, check_number
 
+__all__ = [
+    "DispersiveCavity",
+    "critical_photon_number",
+    "decay_destructiveness",
+    "dispersive_shift",
+    "purcell_rate",
+    "rescaled_detuning",
+]
+
 _SIGMA_Z = np.array([-1.0, 1.0])
 
 
