@@ -1,1 +1,9 @@
 """The figures of this paper's chapters."""
+
+import pkgutil
+
+import lazy_loader
+
+__getattr__, *_ = lazy_loader.attach(
+    __name__, [each.name for each in pkgutil.iter_modules(__path__)]
+)
