@@ -15,6 +15,7 @@ from .readout.cutoffs import CutoffWarning as CutoffWarning
 from .readout.design.device import Device as Device
 from .readout.design.optimization import optimize as optimize
 from .readout.design.optimization import trade_off as trade_off
+from .readout.design.sweep import sweep as sweep
 from .readout.discriminator import calibrate as calibrate
 from .readout.exact import exact_instrument as exact_instrument
 from .readout.exact import signal_law as signal_law

@@ -14,12 +14,13 @@ from typing import Any
 
 import platformdirs
 
-from . import environment, packing, parallel
+from . import environment, packing, parallel, recording
 from .errors import InputError
 from .files import replacing
 from .fingerprint import code_version, running_version
+from .remote import OTHER_CODE
 
-FORMAT = 1  # part of each point's name, so that no version reads the files of another
+FORMAT = 2  # part of each point's name, so that no version reads the files of another
 _THIS_PROCESS = uuid.uuid4().hex
 _DAMAGED = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile)
 
@@ -58,11 +59,10 @@ def _compute(point: _Point) -> tuple[bytes, bool]:
     """Return the packed result and whether it is saved: a cluster's worker cannot save it."""
     at_home = point.owner == _THIS_PROCESS
     if not at_home and point.version and code_version(point.function) != point.version:
-        raise InputError(
-            "a worker has another version of qnd-lib, NumPy, SciPy, Numba or QuTiP than this "
-            "machine; install the same ones on both"
-        )
-    packed = packing.pack(point.function(**point.inputs))
+        raise InputError(OTHER_CODE)
+    with recording.recorded() as warned:
+        value = point.function(**point.inputs)
+    packed = packing.pack({"value": value, "warnings": warned})
     if at_home:
         point.keep(packed)
     return packed, at_home
@@ -95,7 +95,8 @@ def cached_map(
 
     ``function`` is defined at the top of a module and depends on its inputs alone, seed included.
     Inputs are numbers, text, arrays, dataclasses such as a Readout, and lists and dicts of these;
-    results are the same, but for dataclasses. ``progress`` labels a progress bar.
+    results are the same, but for dataclasses. A point gives its warnings every time that it is
+    asked for. ``progress`` labels a progress bar.
     """
     wanted = [_point(function, dict(inputs)) for inputs in points]
     packed: dict[Path, bytes] = {}
@@ -107,7 +108,9 @@ def cached_map(
         except _DAMAGED:
             missing[point.path] = point
     packed.update(zip(missing, _compute_all(list(missing.values()), progress), strict=True))
-    return [packing.unpack(packed[point.path]) for point in wanted]
+    results = [packing.unpack(packed[point.path]) for point in wanted]
+    recording.replay((record for result in results for record in result["warnings"]), stacklevel=2)
+    return [result["value"] for result in results]
 
 
 def cached(function: Callable[..., Any], /, **inputs: Any) -> Any:

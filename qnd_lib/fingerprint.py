@@ -24,7 +24,7 @@ PACKAGE = Path(__file__).resolve().parent
 
 # Counted whole, whatever is imported: an input such as a Readout brings their code with it.
 _PHYSICS = ("instrument", "tomography", "readout")
-_MACHINERY = ("cache", "compendium", "environment")
+_MACHINERY = ("cache", "compendium", "environment", "moved", "recording", "remote")
 _LIBRARIES = ("numpy", "scipy", "numba", "qutip")
 _PARSING = threading.Lock()  # Python 3.11 fails when two threads are inside ast.parse.
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)

@@ -9,9 +9,10 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _default_client: ContextVar[Any] = ContextVar("client", default=None)
+_default_threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
 
 
@@ -41,6 +43,7 @@ def task_generator(seed: int, *task: int) -> np.random.Generator:
 
 def thread_count(threads: int | None = None) -> int:
     """Return ``threads``, else ``QND_THREADS``, else the number of cores this process may use."""
+    threads = _default_threads.get() if threads is None else threads
     if threads is not None:
         return check_integer("threads", threads, at_least=1, at_most=4096)
     for variable in ("QND_THREADS", "NUMBA_NUM_THREADS"):
@@ -52,26 +55,38 @@ def thread_count(threads: int | None = None) -> int:
     return os.cpu_count() or 1
 
 
+def _check_client(client: Any) -> None:
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"client must be a dask.distributed.Client, got {shown(client)}")
+
+
 @contextmanager
-def cluster(scheduler: str | None) -> Iterator[None]:
-    """Send all tasks of the block to the Dask scheduler at that address; None stays local."""
-    if not scheduler:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('a scheduler needs Dask: run pip install ".[cluster]"') from None
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"no Dask scheduler answers at {shown(scheduler)}") from None
-    token = _default_client.set(client)
+def using(threads: int | None = None, client: Any = None) -> Iterator[None]:
+    """Run the block's tasks on this many threads or on this Dask client; None changes nothing."""
+    _check_client(client)
+    threads_token = _default_threads.set(thread_count(threads))
+    client_token = _default_client.set(_default_client.get() if client is None else client)
     try:
         yield
     finally:
-        _default_client.reset(token)
-        client.close()
+        _default_client.reset(client_token)
+        _default_threads.reset(threads_token)
+
+
+@contextmanager
+def cluster(scheduler: str | None) -> Iterator[None]:
+    """Send all tasks of the block to the Dask scheduler at that address; None stays local.
+
+    An enclosing block's client is kept. The block begins once a worker has proved able.
+    """
+    if not scheduler or _default_client.get() is not None:
+        yield
+        return
+    from . import remote
+
+    with remote.connected(scheduler) as client, using(client=client):
+        remote.Cluster(client).check()
+        yield
 
 
 class _SerialBlas:
@@ -112,28 +127,36 @@ def _run(function: Callable[[Task], Result], task: Task) -> Result:
         _inside_task.reset(token)
 
 
-def _in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], window: int) -> Iterator[Any]:
+def _in_order(
+    submit: Callable[[Task], Any], result: Callable[[Any], Any], tasks: Iterable[Task], window: int
+) -> Iterator[Any]:
     """Yield results in order with at most ``window`` tasks in flight, so memory stays flat."""
     pending: deque[Any] = deque()
     try:
         for task in tasks:
             pending.append(submit(task))
             if len(pending) >= window:
-                yield pending.popleft().result()
+                yield result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result(pending.popleft())
     finally:
         for future in pending:
-            future.cancel()
+            with suppress(Exception):  # The scheduler may be gone; the first error says so.
+                future.cancel()
 
 
 def _results(
     function: Callable[[Task], Result], tasks: Iterable[Task], threads: int, client: Any
 ) -> Iterator[Result]:
     if client is not None:
-        window = 4 * max(8, sum(client.nthreads().values()))
+        from .remote import Cluster
+
+        workers = Cluster(client)
         yield from _in_order(
-            lambda task: client.submit(_run, function, task, pure=False), tasks, window
+            lambda task: workers.submit(partial(_run, function, task)),
+            workers.result,
+            tasks,
+            4 * max(8, workers.threads()),
         )
     elif threads == 1:
         yield from (_run(function, task) for task in tasks)
@@ -141,6 +164,7 @@ def _results(
         with ThreadPoolExecutor(threads) as pool:
             yield from _in_order(
                 lambda task: pool.submit(copy_context().run, _run, function, task),
+                Future.result,
                 tasks,
                 4 * threads,
             )
@@ -164,8 +188,7 @@ def run_tasks(
     one after another in that task's thread. ``progress`` labels a progress bar of ``total`` tasks.
     """
     threads = thread_count(threads)
-    if client is not None and not hasattr(client, "nthreads"):
-        raise InputError(f"client must be a dask.distributed.Client, got {shown(client)}")
+    _check_client(client)
     if _inside_task.get():
         threads, client = 1, None
     elif client is None and not local:

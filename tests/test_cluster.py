@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import qnd_lib as qnd
+from qnd_lib import environment, remote
 from qnd_lib.cli import main
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
@@ -49,16 +50,28 @@ def test_the_scheduler_option_sends_the_work_there(client):
     assert json.loads(remote.stdout)["tomography"] == json.loads(local.stdout)["tomography"]
 
 
-def test_a_sweep_is_the_same_on_the_cluster(client, tmp_path, monkeypatch):
-    from qnd_lib import environment
-    from qnd_lib.paper.studies import sweeps
+def test_a_sweep_is_the_same_on_the_cluster_and_warns_here(client, tmp_path, monkeypatch):
+    monkeypatch.setenv("QND_CACHE", str(tmp_path))
+    before = tasks_done(client)
+    with pytest.warns(qnd.CutoffWarning, match="fock=3"):
+        swept = qnd.sweep(READOUT, {"fock": [3, 14, None]}, client=client)
+    assert tasks_done(client) == before + 3
+    assert swept.qndness[2] == pytest.approx(qnd.exact_instrument(READOUT).qndness)
 
+
+def test_a_notebook_sends_its_sweeps_to_the_scheduler(client, tmp_path, monkeypatch):
     monkeypatch.setenv("QND_CACHE", str(tmp_path))
     monkeypatch.setenv(environment.SCHEDULER, client.scheduler.address)
     before = tasks_done(client)
-    swept = sweeps.exact(sweeps.grid(READOUT, delta=[3, 4, 5]))
-    assert tasks_done(client) == before + 3
-    assert swept.qndness.sel(delta=4) == pytest.approx(qnd.exact_instrument(READOUT).qndness)
+    qnd.sweep(READOUT, {"delta": [3, 4, 5]})
+    assert tasks_done(client) == before + 4  # The first task only tries the worker.
+
+
+def test_a_worker_with_other_code_is_refused_in_a_bootstrap(client, monkeypatch):
+    monkeypatch.setattr(remote, "_version", lambda: "another")
+    counts = qnd.sample_counts(qnd.Instrument.ideal(), 500, seed=1)
+    with pytest.raises(qnd.InputError, match="a worker has another version"):
+        qnd.reconstruct(counts, bootstrap=600, seed=2, client=client)
 
 
 def test_counts_survive_a_worker_killed_in_mid_run(client):

@@ -16,8 +16,8 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).resolve().parents[1]
 FLOORS = [
-    *("moved", "errors", "files", "environment", "parallel", "compiled"),
-    *("packing", "fingerprint", "cache", "instrument", "tomography", "readout"),
+    *("moved", "errors", "files", "environment", "fingerprint", "remote", "parallel", "compiled"),
+    *("packing", "recording", "cache", "instrument", "tomography", "readout"),
     *("io", "plots", "compendium", "explorer", "paper", "commands", "cli"),
 ]
 

@@ -16,11 +16,10 @@ import nbformat
 import yaml
 
 from . import paths
+from .catalogue import BOOKKEEPING
 from .kernel import Execution, NotebookError, write_notebook
 
 _TO_NOTEBOOK = re.compile(r"(\]\(|:link: )\.\./((?:\.\./)*notebooks/)")
-# Cells whose code only repeats the caption or table below it are folded away.
-_PRESENTATION = re.compile(r"\Arun\.(figure|say)\(|run\.claim")
 _DISPLAY_MATHS = re.compile(r"^\$\$([^$]+)\$\$$", re.MULTILINE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -74,8 +73,8 @@ def _chapter(execution: Execution) -> nbformat.NotebookNode:
     for cell in content.cells:
         if cell.cell_type == "markdown":
             cell.source = _wrappable(cell.source.replace("](../book/", "](../"))
-        elif _PRESENTATION.search(cell.source):
-            cell.metadata["tags"] = sorted({*cell.metadata.get("tags", ()), "hide-input"})
+        elif BOOKKEEPING in (tags := cell.metadata.get("tags", ())):
+            tags.append("remove-input" if cell.outputs else "remove-cell")
         for output in cell.get("outputs", ()):
             data = output.get("data", {})
             if "text/markdown" in data:

@@ -11,6 +11,9 @@ from typing import Any
 from ..errors import InputError, check_choice, shown
 from . import paths
 
+BOOKKEEPING = "bookkeeping"
+"""The tag of a cell that captions, saves or checks results. Its code is kept out of sight."""
+
 
 @dataclass(frozen=True)
 class Parameter:

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..files import replacing
 from . import claims, paths
 from .build import RUNS
-from .catalogue import Notebook, find_notebook, notebook_names, read_notebook
+from .catalogue import BOOKKEEPING, Notebook, find_notebook, notebook_names, read_notebook
 from .kernel import KERNELSPEC, Execution, write_notebook
 from .pages import headline_file
 from .runner import execute_all
@@ -57,6 +57,8 @@ def _for_storage(execution: Execution) -> nbformat.NotebookNode:
         cell["id"] = f"cell-{number}"
         if cell.cell_type != "code":
             continue
+        if BOOKKEEPING in cell.metadata.get("tags", ()):
+            cell.metadata["jupyter"] = {"source_hidden": True}
         if "nbval-ignore-output" in cell.metadata.get("tags", ()):
             cell.outputs = []
         for output in cell.outputs:
