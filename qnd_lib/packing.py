@@ -66,8 +66,8 @@ def _describe(value: Any) -> Any:
         return {
             "array": [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         }
-    if hasattr(value, "cache_key"):
-        return {type(value).__name__: value.cache_key()}
+    if isinstance(getattr(value, "digest", None), str):
+        return {type(value).__name__: value.digest}
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {type(value).__name__: fields}
@@ -77,6 +77,6 @@ def _describe(value: Any) -> Any:
 
 
 def digest(inputs: Any) -> str:
-    """Return a name for ``inputs``, which may hold dataclasses and what has a ``cache_key``."""
+    """Return a name for ``inputs``, which may hold dataclasses and what has a ``digest``."""
     text = json.dumps(inputs, sort_keys=True, default=_describe)
     return hashlib.sha256(text.encode()).hexdigest()

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import partial
@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 
 _default_client: ContextVar[Any] = ContextVar("client", default=None)
 _default_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
 
 
@@ -127,6 +128,12 @@ def _run(function: Callable[[Task], Result], task: Task) -> Result:
         _inside_task.reset(token)
 
 
+def stop_if_abandoned() -> None:
+    """End a thread's task if nobody waits for it any more, as after Ctrl-C. Long tasks call it."""
+    if (event := _abandoned.get()) is not None and event.is_set():
+        raise CancelledError
+
+
 def _in_order(
     submit: Callable[[Task], Any], result: Callable[[Any], Any], tasks: Iterable[Task], window: int
 ) -> Iterator[Any]:
@@ -146,7 +153,11 @@ def _in_order(
 
 
 def _results(
-    function: Callable[[Task], Result], tasks: Iterable[Task], threads: int, client: Any
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    threads: int,
+    client: Any,
+    processes: bool,
 ) -> Iterator[Result]:
     if client is not None:
         from .remote import Cluster
@@ -160,14 +171,30 @@ def _results(
         )
     elif threads == 1:
         yield from (_run(function, task) for task in tasks)
+    elif processes:
+        from joblib import Parallel, delayed
+
+        pool = Parallel(threads, return_as="generator", batch_size=1)
+        yield from pool(delayed(_run)(function, task) for task in tasks)
     else:
-        with ThreadPoolExecutor(threads) as pool:
+        yield from _on_threads(function, tasks, threads)
+
+
+def _on_threads(
+    function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
+) -> Iterator[Result]:
+    abandoned, context = threading.Event(), copy_context()
+    context.run(_abandoned.set, abandoned)
+    with ThreadPoolExecutor(threads) as pool:
+        try:
             yield from _in_order(
-                lambda task: pool.submit(copy_context().run, _run, function, task),
+                lambda task: pool.submit(context.copy().run, _run, function, task),
                 Future.result,
                 tasks,
                 4 * threads,
             )
+        finally:
+            abandoned.set()
 
 
 def run_tasks(
@@ -179,13 +206,15 @@ def run_tasks(
     progress: str | None = None,
     total: int | None = None,
     local: bool = False,
+    processes: bool = False,
 ) -> Iterator[Result]:
     """Yield ``function(task)`` for each task, in order.
 
     Tasks run on ``client`` (a Dask client), else on the scheduler of an enclosing
     :func:`cluster` block, else on local threads, which helps only if ``function`` releases
-    the GIL. ``local`` keeps small tasks off the cluster. Tasks started from inside a task run
-    one after another in that task's thread. ``progress`` labels a progress bar of ``total`` tasks.
+    the GIL; with ``processes`` the local workers are processes, to which all is pickled.
+    ``local`` keeps small tasks off the cluster. Tasks started from inside a task run one after
+    another in that task's thread. ``progress`` labels a progress bar of ``total`` tasks.
     """
     threads = thread_count(threads)
     _check_client(client)
@@ -195,7 +224,7 @@ def run_tasks(
         client = _default_client.get()
     if total is None and hasattr(tasks, "__len__"):
         total = len(tasks)  # type: ignore[arg-type]
-    results = _results(function, tasks, threads, client)
+    results = _results(function, tasks, threads, client, processes)
     if progress is None:
         return results
     return iter(tqdm(results, desc=progress, total=total, leave=False, delay=0.5))

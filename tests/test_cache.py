@@ -2,11 +2,13 @@ import dataclasses
 import errno
 import importlib
 import os
+import threading
+import time
 
 import numpy as np
 import pytest
 
-from qnd_lib import InputError, fingerprint, packing
+from qnd_lib import InputError, fingerprint, packing, parallel
 from qnd_lib.cache import cached
 from qnd_lib.compendium import cached_map
 
@@ -134,3 +136,21 @@ def test_different_inputs_have_different_names():
     inputs = [Device(0.2), Device(0.2 + 1e-16), eye, eye.ravel(), eye.astype(int), "1", 1, None]
     assert len({packing.digest(value) for value in inputs}) == len(inputs)
     assert packing.digest({"a": np.float64(1), "b": 2}) == packing.digest({"b": 2, "a": 1.0})
+
+
+def test_a_failure_ends_the_tasks_that_still_run():
+    started, ended = threading.Event(), []
+
+    def task(n):
+        if n == 0:
+            started.wait(60)
+            raise KeyError(n)
+        started.set()
+        for _ in range(3000):
+            time.sleep(0.01)
+            parallel.stop_if_abandoned()
+        ended.append(n)
+
+    with pytest.raises(KeyError):
+        list(parallel.run_tasks(task, [0, 1], threads=2))
+    assert ended == []

@@ -6,6 +6,7 @@ import json
 import numbers
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,9 +40,14 @@ _RESERVED = {*_RESULTS, *_INNER, *itertools.chain(*_INNER.values())}
 def exact_point(readout: Any) -> dict[str, Any]:
     """Return F, Q, D, the leakage, the cutoffs and Υ of a detector's exact instrument."""
     instrument = exact_instrument(readout)
-    values = {name: getattr(instrument, name) for name in (*QUANTIFIERS, "leakage")}
+    values: dict[str, Any] = dict.fromkeys((*QUANTIFIERS, "leakage"), np.nan)
+    for name in values:
+        with suppress(InputError):  # F and Q need an outcome for each eigenvalue.
+            values[name] = getattr(instrument, name)
     if isinstance(readout, Readout):
         values |= {"fock_used": instrument.fock, "levels_used": instrument.levels}
+    else:
+        values["observable"] = instrument.observable
     return values | {"upsilon": instrument.upsilon}
 
 
@@ -53,9 +59,11 @@ def counts_point(
     return simulate_counts(readout, shots, seed, engine, protocol=circuits).to_dict()
 
 
-def fit_point(counts: dict[str, Any], method: str, bootstrap: int, seed: int) -> dict[str, Any]:
+def fit_point(
+    counts: dict[str, Any], method: str, bootstrap: int, seed: int, observable: Any
+) -> dict[str, Any]:
     """Return what a fit says of F, Q, D and Υ, with NaN for what it does not determine."""
-    fit = reconstruct(Counts.from_dict(counts), method, bootstrap, seed)
+    fit = reconstruct(Counts.from_dict(counts), method, bootstrap, seed, observable=observable)
     values: dict[str, Any] = {}
     for name in QUANTIFIERS:
         low, high = fit.interval.get(name, (np.nan, np.nan))
@@ -121,7 +129,7 @@ def _built(build: Callable[..., Any], point: dict[str, Any]) -> Any:
         raise InputError(f"at {where}: {error}") from None
     if isinstance(detector, Device):
         return detector.readout
-    if not isinstance(detector, Readout) and not hasattr(detector, "cache_key"):
+    if not isinstance(detector, Readout) and not hasattr(detector, "digest"):
         raise InputError(
             f"at {where}: the function must return a Readout, a Device or an OpenSystem, "
             f"got {shown(detector)}"
@@ -207,7 +215,7 @@ def sweep(
         ``shots`` adds the estimate ``qndness_fit``, its standard deviation
         ``qndness_std`` and its 95 % interval from ``qndness_low`` to ``qndness_high``, the same
         for F and D, and ``upsilon_fit``, ``p_value``, ``counts[…, state, gate, first, second]``,
-        ``seed`` and ``engine``. What a fit does not determine is NaN.
+        ``seed`` and ``engine``. What is undefined, or left open by a fit, is NaN.
 
     Examples
     --------
@@ -238,6 +246,7 @@ def sweep(
             return cached_map(function, inputs, progress=label if progress else None)
 
     points = each(exact_point, "exact instruments", [{"readout": one} for one in detectors])
+    observables = [point.pop("observable", None) for point in points]
     if all(isinstance(one, Readout) for one in detectors):
         for point, readout in zip(points, detectors, strict=True):
             point["readout"] = json.dumps(readout.to_dict())
@@ -253,7 +262,10 @@ def sweep(
     counts = each(counts_point, "counts", inputs)
     # The bootstrap must not reuse the random numbers that made the counts.
     fitting = {"method": method, "bootstrap": bootstrap}
-    inputs = [fitting | {"counts": c, "seed": s + 1} for c, s in zip(counts, seeds, strict=True)]
+    inputs = [
+        fitting | {"counts": drawn, "seed": own_seed + 1, "observable": observable}
+        for drawn, own_seed, observable in zip(counts, seeds, observables, strict=True)
+    ]
     fits = each(fit_point, "fits", inputs)
     for n, point in enumerate(points):
         data = Counts.from_dict(counts[n])
