@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,10 @@ from ..files import replacing
 from ..tomography.counts import Counts
 from ..tomography.protocol import Protocol
 from .cells import plain
+from .counting import outcome_order
 from .labels import ENTANGLERS
 from .output import check_output
 from .source import PathLike
-from .tally import outcome_order
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 
@@ -36,20 +37,48 @@ def _outcomes(protocol: Protocol, count: int) -> list[tuple[int, ...]]:
     return [(outcome,) for outcome in range(count)]
 
 
-def table_rows(protocol: Protocol, outcomes: int) -> Iterator[dict[str, Any]]:
-    """Yield the labels of each row of a count table, in the order of ``Counts.array``."""
+def table_rows(protocol: Protocol, outcomes: int, herald: bool = False) -> Iterator[dict[str, Any]]:
+    """Yield the labels of each row of a count table, in the order of ``Counts.array``.
+
+    With ``herald`` the order is that of ``Counts.heralded``.
+    """
     systems = min(name.count(",") for name in protocol.state_names + protocol.gate_names) + 1
     entangled = any(name.split(",")[-1] in ENTANGLERS for name in protocol.gate_names)
     entangled = entangled and systems == 2
-    pairs = list(itertools.product(_outcomes(protocol, outcomes), repeat=2))
+    readouts = ("herald", "first", "second")[not herald :]
+    results = [
+        dict(item for pair in zip(readouts, row, strict=True) for item in _columns(*pair).items())
+        for row in itertools.product(_outcomes(protocol, outcomes), repeat=len(readouts))
+    ]
     for state, gate in itertools.product(protocol.state_names, protocol.gate_names):
         gates = gate.split(",", systems - 1 + entangled)
         setting = _columns("state", state.split(",", systems - 1))
         setting |= _columns("gate", gates[:systems])
         if entangled:
             setting["entangler"] = "".join(gates[systems:]) or "none"
-        for first, second in pairs:
-            yield setting | _columns("first", first) | _columns("second", second)
+        yield from (setting | result for result in results)
+
+
+def _rows(counts: Counts, as_strings: bool) -> Iterator[dict[str, Any]]:
+    """Yield the rows of a count table, or of a table of strings, in which a pair is a short one."""
+    herald = counts.heralded is not None
+    table = counts.array if counts.heralded is None else counts.heralded
+    labels = table_rows(counts.protocol, counts.outcomes, herald)
+    for row, count in zip(labels, table.flat, strict=True):
+        if not as_strings:
+            yield row | {"count": int(count)}
+        elif count:
+            if "first" not in row or "gate" not in row:
+                raise InputError("strings and qubits read together need tables of their own")
+            row["gates"], row["outcomes"] = (
+                row.pop("gate"),
+                f"{row.pop('first')} {row.pop('second')}",
+            )
+            yield row | {"count": int(count)}
+    for (state, gates), (rows, times) in counts.strings.items():
+        circuit = {"state": state, **({"herald": 0} if herald else {}), "gates": " ".join(gates)}
+        for outcomes, count in zip(rows.tolist(), times.tolist(), strict=True):
+            yield circuit | {"outcomes": " ".join(map(str, outcomes)), "count": count}
 
 
 def _as_text(cell: Any) -> Any:
@@ -93,19 +122,28 @@ def write_table(rows: Iterable[Mapping[str, Any]], path: PathLike, title: str = 
 def write_counts(counts: Counts | Mapping[str, Counts], path: PathLike) -> None:
     """Write counts as a table, in CSV, TSV or xlsx by the name's ending.
 
-    A dictionary of counts by detector adds the column ``qubit``. The table holds the names of
-    states and gates, not their matrices nor the calibration: :func:`save` keeps everything.
+    A herald adds its column, strings give the columns ``state, gates, outcomes, count``, and a
+    dictionary of counts by detector adds the column ``qubit``. The table holds the names of states
+    and gates, but not their matrices, the calibration or IQ clouds: :func:`save` keeps everything.
     An existing file is never replaced.
     """
     named = counts if isinstance(counts, Mapping) else {"": counts}
     if not named or not all(isinstance(item, Counts) for item in named.values()):
         raise InputError(f"counts must be Counts, or a dictionary of them, got {shown(counts)}")
+    as_strings = any(item.strings for item in named.values())
     rows = [
-        ({"qubit": str(name)} if name else {}) | labels | {"count": int(count)}
+        ({"qubit": str(name)} if name else {}) | row
         for name, item in named.items()
-        for labels, count in zip(
-            table_rows(item.protocol, item.outcomes), item.array.flat, strict=True
-        )
+        for row in _rows(item, as_strings)
     ]
-    simulated = any(item.provenance.get("simulated") for item in named.values())
-    write_table(rows, path, "Simulated data" if simulated else "")
+    title = ["Simulated data"] * any(item.provenance.get("simulated") for item in named.values())
+    first, *others = named.values()
+    if not others and first.heralded is None and first.dropped is not None:
+        title.append(f"Dropped by the herald: {first.dropped:.6f}")
+    write_table(rows, path, ". ".join(title))
+    if any(item.clouds and item.clouds["moved"] for item in named.values()):
+        warnings.warn(
+            f"{path} cannot record that the IQ clouds moved between the readouts, so a fit of it "
+            "gives another Q; save the counts as JSON to keep the clouds",
+            stacklevel=2,
+        )

@@ -3,7 +3,6 @@
 import itertools
 import operator
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,7 +18,7 @@ from .labels import standard_name
 from .sheets import Sheet, read_sheets
 from .source import Source, located
 from .tables import detector_name, provenance_of
-from .tally import Entry, Tally
+from .tally import Tally
 
 MAX_TABLE_SHOTS = 4_000_000
 PAIR_COLUMNS = ("first_i", "first_q", "second_i", "second_q")
@@ -228,11 +227,7 @@ def iq_tally(shots: Shots, calibration: Any) -> Tally:
     for remark in shots.remarks:
         tally.warn(remark)
     for place, state, gate, points in shots.settings:
-        pairs = Counter(map(tuple, discriminator.classify(points).tolist()))
-        tally.entries += [
-            Entry(place, (state,), (gate,), (first,), (second,), count)
-            for (first, second), count in pairs.items()
-        ]
+        tally.add(place, (state,), [(gate,)], discriminator.classify(points))
     sample = np.concatenate([points[:500].reshape(-1, 2) for *_, points in shots.settings])
     if len(sample) and (stray := discriminator.stray_share(sample)) > 0.1:
         tally.warn(

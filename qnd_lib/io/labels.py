@@ -58,7 +58,7 @@ def standard_name(kind: str, label: Any) -> str:
     return plain(label)
 
 
-@functools.lru_cache(maxsize=256, typed=True)
+@functools.lru_cache(maxsize=1024, typed=True)
 def outcome_number(column: str, label: Any) -> int:
     """Return the outcome that a cell names: 0, 1, 2, … or g, e, f."""
     key = folded(label)

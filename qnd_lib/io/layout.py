@@ -11,7 +11,7 @@ from ..errors import InputError, check_integer, shown
 from .jobs import MAX_BITS, Circuit, Job
 from .source import PathLike, check_keys, located, read_settings
 from .tables import gate_sequence
-from .tally import MAX_QUBITS, Entry, Tally
+from .tally import MAX_QUBITS, Tally
 
 Bits = tuple[int | str, ...]
 Setting = tuple[tuple[str, ...], tuple[str, ...]]
@@ -41,17 +41,16 @@ def _read_bits(circuit: Circuit, bits: Bits) -> Counter[tuple[int, ...]]:
 
 def _add_setting(tally: Tally, circuit: Circuit, setting: Setting, bits: Bits) -> None:
     place, half = f"{tally.source}, circuit {shown(circuit.name)}", len(bits) // 2
-    if tally.entries and len(setting[0]) != len(tally.entries[0].state):
-        raise InputError(f"{place}: the job mixes circuits for one qubit and for two")
     with located(place):
-        for values, count in _read_bits(circuit, bits).items():
-            tally.entries.append(Entry(place, *setting, values[:half], values[half:], count))
+        counts = _read_bits(circuit, bits)
+    rows = [[values[:half], values[half:]] for values in counts]
+    tally.add(place, setting[0], [setting[1]], rows, list(counts.values()))
 
 
 def _add_calibration(tally: Tally, circuit: Circuit, gates: str, bits: Bits) -> None:
-    with located(f"{tally.source}, circuit {shown(circuit.name)}"):
-        counts = tally.calibration.setdefault(gate_sequence(gates), Counter())
-        counts.update({bit: count for (bit,), count in _read_bits(circuit, bits).items()})
+    with located(place := f"{tally.source}, circuit {shown(circuit.name)}"):
+        counts, pulses = _read_bits(circuit, bits), gate_sequence(gates)
+    tally.add(place, None, list(zip(pulses)), list(counts), list(counts.values()))
 
 
 def _own_bits(circuit: Circuit, registers: Sequence[str], qubits: int, source: str) -> Bits:
@@ -81,7 +80,7 @@ def own_tally(job: Job) -> Tally:
             _add_setting(tally, circuit, (states, gates), bits)
         else:
             raise InputError(f"{source}: circuit {shown(circuit.name)} needs one gate a state")
-    if not tally.entries:
+    if not any(entry.state for entry in tally.entries):
         raise InputError(
             f"{source}: its circuits, such as {shown(job.circuits[0].name)}, are not from "
             "`qnd protocol`, and bit order is never guessed; describe them with --layout "
@@ -226,7 +225,7 @@ class Layout:
             _add_setting(tally, circuit, setting, first + second)
         for circuit, gates, bits in calibration:
             _add_calibration(tally, circuit, gates, bits)
-        used = [entry.first + entry.second for entry in tally.entries if entry.times]
+        used = [row.ravel() for e in tally.entries if e.state for row in e.outcomes[e.times > 0]]
         for bit, values in zip(first + second, zip(*used, strict=True), strict=False):
             if not any(values):  # hexadecimal keys do not show how many bits there are
                 tally.warn(f"bit {bit} is 0 in every shot; is it the right one?")

@@ -1,8 +1,7 @@
 """One entry point for every kind of data: find out what it is, and return its counts."""
 
-import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,104 +10,110 @@ from ..tomography.counts import Counts
 from ..tomography.protocol import Protocol
 from . import iq
 from .arrays import read_arrays
+from .counting import to_counts
+from .data import Data, Options, Settings, refuse_unused
 from .jobs import read_job
 from .layout import Layout, own_tally
 from .operations import Operations
 from .saved import is_saved, restore
 from .sheets import Sheet, read_sheets
 from .source import PathLike, Source
-from .tables import read_calibration_table, read_count_table
-from .tally import Tally, to_counts
+from .tables import is_calibration, read_table
+from .tally import Tally
 
 MAX_DETECTORS = 2000
 
-Settings = PathLike | Mapping[str, Any] | None
 
+class Reader(NamedTuple):
+    """One format: how to tell it, and how to read it into what each detector gave."""
 
-def _refuse_unused(source: str, **options: Any) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"{name} does not apply to the kind of data in {source}")
+    name: str
+    recognises: Callable[[Data], bool]
+    read: Callable[[Data, Options], Mapping[str, Any]]
 
 
 def _attach_calibration(tallies: Mapping[str, Tally], sheets: list[Sheet]) -> None:
     for sheet in sheets:
-        for name, circuits in read_calibration_table(sheet).items():
+        sheet.require("outcome")
+        for name, circuits in read_table(sheet).items():
             if name not in tallies and (len(tallies) > 1 or (name and "" not in tallies)):
                 raise InputError(
                     f"{sheet.source} must name one of {shown(list(tallies))} in a column qubit, "
                     f"got {shown(name)}"
                 )
             tally = tallies[name] if name in tallies else next(iter(tallies.values()))
-            if tally.calibration:
+            if not all(entry.state for entry in tally.entries):
                 raise InputError(f"{sheet.source}: {tally.source} has a calibration already")
-            tally.calibration = circuits
+            tally.entries += circuits.entries
 
 
-def _is_calibration(sheet: Sheet) -> bool:
-    return "outcome" in sheet.columns and not any(name[:5] == "state" for name in sheet.columns)
-
-
-def _from_tables(sheets: list[Sheet]) -> dict[str, Tally]:
+def _read_tables(data: Data, options: Options) -> Mapping[str, Any]:
     """Return the detectors of all tables; with several sheets, each is named after its sheet."""
-    tables = [sheet for sheet in sheets if not _is_calibration(sheet)]
+    options.refuse_layout(data.name)
+    sheets = read_sheets(data.content)
+    if all(map(iq.holds_iq, sheets)):
+        return {"": iq.shots_of_sheets(sheets)}
+    tables = [sheet for sheet in sheets if not is_calibration(sheet)]
     if not tables:
         raise InputError(f"{sheets[0].source} holds calibration circuits; give it as --calibration")
     tallies = {
         f"{sheet.name if len(tables) > 1 else ''} {name}".strip(): tally
         for sheet in tables
-        for name, tally in read_count_table(sheet).items()
+        for name, tally in read_table(sheet).items()
     }
-    _attach_calibration(tallies, [sheet for sheet in sheets if _is_calibration(sheet)])
+    _attach_calibration(tallies, [sheet for sheet in sheets if is_calibration(sheet)])
     return tallies
 
 
-def _from_arrays(name: str, arrays: Any, layout: Layout | None, calibration: Any) -> Tally:
+def _holds_arrays(data: Data) -> bool:
+    given = data.content.get("shots") if isinstance(data.content, Mapping) else data.content
+    return data.kind in ("npy", "npz") or isinstance(given, np.ndarray)
+
+
+def _read_arrays(data: Data, options: Options) -> Mapping[str, Any]:
+    arrays = data.content if data.kind == "object" else read_arrays(data.content)
     names: dict[str, Any] = {}
-    if layout:
+    if options.layout is not None:
+        layout = Layout.read(options.layout)
         if list(layout.detectors) != [""] or layout.detectors[""].keys() - {"states", "gates"}:
             raise InputError(f"{layout.source}: a layout for IQ shots holds only states and gates")
         names = dict(zip(("states", "gates"), layout.names(""), strict=True))
-    return iq.iq_tally(iq.shots_of_arrays(name, arrays, names), calibration)
+    arrays = arrays if isinstance(arrays, Mapping) else {"": arrays}
+    return {"": iq.shots_of_arrays(data.name, arrays, names)}
 
 
-def _from_job(name: str, result: Any, layout: Layout | None) -> dict[str, Tally]:
-    job = read_job(result, name)
+def _read_job(data: Data, options: Options) -> dict[str, Tally]:
+    layout = None if options.layout is None else Layout.read(options.layout)
+    job = read_job(data.content, data.name)
     if layout is None:
         return {"": own_tally(job)}
     return {detector: layout.tally(job, detector) for detector in layout.detectors}
 
 
-def _from_saved(saved: Any) -> dict[str, Counts]:
+def _read_saved(data: Data, options: Options) -> dict[str, Counts]:
+    options.refuse_layout(data.name)
+    saved = restore(data.name, data.content)
     named = saved if isinstance(saved, dict) else {"": saved}
     return {name: getattr(item, "counts", item) for name, item in named.items()}
 
 
-def _found(data: Any, layout: Layout | None, iq_calibration: Any) -> Mapping[str, Tally | Counts]:
+READERS = (
+    Reader("saved result", lambda data: is_saved(data.content), _read_saved),
+    Reader("arrays", _holds_arrays, _read_arrays),
+    Reader("table", lambda data: data.kind in ("text", "xlsx"), _read_tables),
+    Reader("Qiskit result", lambda data: True, _read_job),
+)
+"""Every format. The first reader that recognises the data reads them."""
+
+
+def _found(given: Any, layout: Settings, iq_calibration: Any) -> Mapping[str, Tally | Counts]:
     """Return what the data hold, by detector."""
-    name = "the data"
-    if isinstance(data, str | os.PathLike):
-        source = Source.open(data)
-        name, kind = source.name, source.kind
-        if kind in ("npy", "npz"):
-            return {"": _from_arrays(name, read_arrays(source), layout, iq_calibration)}
-        if kind != "json":
-            _refuse_unused(name, layout=layout)
-            sheets = read_sheets(source)
-            if all(map(iq.holds_iq, sheets)):
-                return {"": iq.iq_tally(iq.shots_of_sheets(sheets), iq_calibration)}
-            _refuse_unused(name, iq_calibration=iq_calibration)
-            return _from_tables(sheets)
-        data = source.json()
-    if isinstance(data, np.ndarray):
-        return {"": _from_arrays(name, {"": data}, layout, iq_calibration)}
-    if isinstance(data, Mapping) and isinstance(data.get("shots"), np.ndarray):
-        return {"": _from_arrays(name, data, layout, iq_calibration)}
-    _refuse_unused(name, iq_calibration=iq_calibration)
-    if is_saved(data):
-        _refuse_unused(name, layout=layout)
-        return _from_saved(restore(name, data))
-    return _from_job(name, data, layout)
+    data = Data.of(given)
+    found = next(r for r in READERS if r.recognises(data)).read(data, Options(layout))
+    if not any(isinstance(item, iq.Shots) for item in found.values()):
+        refuse_unused(data.name, iq_calibration=iq_calibration)
+        return found
+    return {name: iq.iq_tally(shots, iq_calibration) for name, shots in found.items()}
 
 
 def read_detectors(
@@ -126,16 +131,16 @@ def read_detectors(
     :func:`read_counts`.
     """
     operations = protocol if isinstance(protocol, Protocol | None) else Operations.read(protocol)
-    found = _found(data, None if layout is None else Layout.read(layout), iq_calibration)
+    found = _found(data, layout, iq_calibration)
     if len(found) > MAX_DETECTORS:
         raise InputError(f"the data hold {len(found):,} detectors; the limit is {MAX_DETECTORS:,}")
     tallies = {name: item for name, item in found.items() if isinstance(item, Tally)}
     if not tallies:
-        _refuse_unused("a saved result", protocol=protocol, calibration=calibration)
+        refuse_unused("a saved result", protocol=protocol, calibration=calibration)
         return {name: item for name, item in found.items() if isinstance(item, Counts)}
     if calibration is not None:
         sheets = read_sheets(Source.open(calibration))
-        _attach_calibration(tallies, list(filter(_is_calibration, sheets)) or sheets)
+        _attach_calibration(tallies, list(filter(is_calibration, sheets)) or sheets)
     for name, tally in tallies.items():
         if name:
             tally.provenance = tally.provenance | {"detector": name}

@@ -26,6 +26,8 @@ _SYNONYMS = {
     "gate": "gate gates",
     "first": "first first_outcome first_measurement m1",
     "second": "second second_outcome second_measurement m2",
+    "herald": "herald heralding herald_outcome preselection",
+    "outcomes": "outcomes",
     "count": "count counts",
     "entangler": "entangler",
     "detector": "detector qubit",
@@ -48,7 +50,7 @@ def column_name(cell: Any) -> str | None:
     text = re.sub(r"[\s-]+", "_", plain(cell).casefold().lstrip("# "))
     if text in _COLUMNS:
         return _COLUMNS[text]
-    if match := re.fullmatch(r"(state|gate|first|second)_?q?(\d{1,4})", text):
+    if match := re.fullmatch(r"(state|gate|herald|first|second)_?q?(\d{1,4})", text):
         return f"{match[1]}_{int(match[2])}"
     if match := re.fullmatch(r"(.+?)_?[(\[].*[)\]]", text):  # only I and Q may have a unit
         name = _COLUMNS.get(match[1], "")
@@ -57,7 +59,8 @@ def column_name(cell: Any) -> str | None:
 
 
 def _is_header(cells: Sequence[Any]) -> bool:
-    return len({column_name(cell) for cell in cells[:MAX_COLUMNS]} - {None}) >= 3
+    names = {column_name(cell) for cell in cells[:MAX_COLUMNS]} - {None}
+    return len(names) >= 3 or names in ({"state", "outcomes"}, {"state", "i"}, {"state", "q"})
 
 
 def _is_comment(cells: Sequence[Any]) -> bool:

@@ -1,39 +1,65 @@
-"""Count tables, with one row for each combination or for each shot, and calibration tables."""
+"""Tables of outcomes: pairs, strings of readouts and calibration circuits, counted or by shot."""
 
+import functools
 import operator
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, shown
 from .cells import number, plain, whole_numbers
 from .labels import Vocabulary, outcome_number
-from .sheets import Sheet
+from .sheets import Row, Sheet
 from .source import located
-from .tally import Entry, Tally
+from .tally import Tally
 
 MAX_ROWS = 1_000_000
 """The most rows with a count, and the most different rows of single shots."""
 
 # An ignored column with one of these words probably holds the counts under another name.
 _COUNT_WORDS = re.compile(r"count|shots|probab|occur|^(frequency|weight|events|hits|n|num)$")
+_GATE_WORDS = re.compile(r"gate|pulse|rotation|operation|basis|flip|(^|[ _])pi($|[ _])")
+_DROPPED = re.compile(r"dropped by the herald: (0(\.\d+)?)", re.IGNORECASE)
+_BUILT_IN = Vocabulary.built_in()
 
 
 def _qubit_columns(sheet: Sheet) -> dict[str, list[str]]:
-    """Return the columns of state, gate, first and second, in the order of the qubits."""
+    """Return the columns of the state, the gate and each readout, in the order of the qubits."""
     groups = {}
-    for base in ("state", "gate", "first", "second"):
+    for base in ("state", "gate", "herald", "first", "second"):
         names = [name for name in sheet.columns if re.fullmatch(rf"{base}(_\d+)?", name)]
         if base in names and len(names) > 1:
             raise InputError(f"{sheet.source} has both of the columns {names[0]} and {names[1]}")
-        groups[base] = sorted(names, key=lambda name: (len(name), name)) or [base]
+        if names or base not in ("gate", "herald"):
+            groups[base] = sorted(names, key=lambda name: (len(name), name)) or [base]
     suffixes = {name.removeprefix(base) for base, names in groups.items() for name in names}
-    one_outcome = groups["first"] == ["first"] and groups["second"] == ["second"]
-    for base in ("state", "gate") if one_outcome else groups:
-        sheet.require(*groups[base], *(base + suffix for suffix in sorted(suffixes) if suffix))
-    sheet.require(*groups["first"], *groups["second"])
+    one_outcome = all(groups[base] == [base] for base in groups.keys() - {"state", "gate"})
+    for base in groups:
+        own = not one_outcome or base in ("state", "gate")
+        sheet.require(*groups[base], *(base + end for end in sorted(suffixes) if end and own))
     return groups
+
+
+def labelled_rows(sheet: Sheet) -> Iterator[Row]:
+    """Yield the data rows, keeping gates under an unknown heading from passing for no gate."""
+    if any(name.startswith("gate") for name in sheet.columns) or not sheet.ignored:
+        yield from sheet.rows()
+        return
+    spare = {index: name for index, name in enumerate(sheet.header) if name in sheet.ignored}
+    for count, (row, cells) in enumerate(sheet.rows()):
+        for index, name in spare.items():
+            text = str(cells[index])
+            named = text.lstrip("+-")[:1].isalpha() and len(text) < 12
+            if (not count and _GATE_WORDS.search(name.casefold())) or (
+                named and _BUILT_IN.find("gate", text)
+            ):
+                raise InputError(
+                    f"{sheet.source} has no column 'gate'; rename {shown(name)} to gate if it "
+                    "names the gate between the readouts, or else remove it"
+                )
+        yield row, cells
 
 
 def provenance_of(sheet: Sheet, form: str) -> dict[str, Any]:
@@ -45,6 +71,8 @@ def provenance_of(sheet: Sheet, form: str) -> dict[str, Any]:
         provenance["ignored_columns"] = sheet.ignored[:20]
     if any(line.casefold().startswith("simulated") for line in sheet.title):
         provenance["simulated"] = True
+    if dropped := _DROPPED.search(" ".join(sheet.title)):
+        provenance["dropped"] = float(dropped[1])
     return provenance
 
 
@@ -56,7 +84,7 @@ def _counted_rows(sheet: Sheet, names: Sequence[str]) -> list[tuple[int, Sequenc
     """Return (row, cells of the named columns, count) for a table with a count column."""
     pick = operator.itemgetter(*sheet.require(*names, "count"))
     rows = []
-    for row, cells in sheet.rows():
+    for row, cells in labelled_rows(sheet):
         rows.append((row, pick(cells)))
         if len(rows) > MAX_ROWS:
             raise _too_many_rows(sheet)
@@ -71,7 +99,7 @@ def _shot_rows(sheet: Sheet, names: Sequence[str]) -> list[tuple[int, Sequence[A
     """Return the same for a table of single shots, with the first row of each combination."""
     pick = operator.itemgetter(*sheet.require(*names))
     found: dict[Sequence[Any], list[int]] = {}
-    for row, cells in sheet.rows():
+    for row, cells in labelled_rows(sheet):
         found.setdefault(pick(cells), [row, 0])[1] += 1
         if len(found) > MAX_ROWS:
             raise _too_many_rows(sheet)
@@ -87,6 +115,8 @@ def _check_single_shots(sheet: Sheet, repeats: list[int]) -> None:
                 f"{sheet.source} has no column 'count'; rename {shown(name)} to count if it holds "
                 "whole counts, or remove it if each row is one shot"
             )
+    if "outcomes" in sheet.columns and "first" not in sheet.columns:
+        return  # long strings seldom repeat
     spare_column = len(sheet.header) > len(sheet.columns)
     if max(repeats) == 1 or (spare_column and (max(repeats) < 10 or len(set(repeats)) == 1)):
         raise InputError(
@@ -108,51 +138,92 @@ def detector_name(cell: Any) -> str:
     return f"qubit {value.normalize():f}" if value is not None else plain(cell)
 
 
-def read_count_table(sheet: Sheet) -> dict[str, Tally]:
-    """Return the tally of each detector in a table; the only one has the name ""."""
-    groups = _qubit_columns(sheet)
-    counted = "count" in sheet.columns
-    optional = ("entangler", "detector", "run") if counted else ("entangler", "detector")
-    names = [name for group in groups.values() for name in group]
-    names += [name for name in optional if name in sheet.columns]
-    rows = _counted_rows(sheet, [*names, "count"]) if counted else _shot_rows(sheet, names)
-    provenance = provenance_of(sheet, "count table" if counted else "table of single shots")
-    tallies: dict[str, Tally] = {}
-    rounded = False
-    single_shots = not counted or all(count == 1 for *_, count in rows)
-    for row, picked, count in rows:
-        cells, place = dict(zip([*names, "count"], picked, strict=False)), sheet.place(row)
-        with located(place):
-            detector = detector_name(cells["detector"]) if "detector" in cells else ""
-            first, second = (
-                tuple(outcome_number(name, cells[name]) for name in groups[base])
-                for base in ("first", "second")
-            )
-        state, gate = (tuple(cells[name] for name in groups[base]) for base in ("state", "gate"))
-        entangler = plain(cells.get("entangler")).casefold().replace("none", "")
-        run = None if single_shots else plain(cells.get("run"))
-        if detector not in tallies:
-            tallies[detector] = Tally(sheet.source, provenance)
-        tally = tallies[detector]
-        tally.entries.append(Entry(place, state, gate, first, second, count, entangler, run))
-        if not rounded and (rounded := _is_rounded(cells.get("count"))):
-            tally.warn(f"the count {plain(cells['count'])} in row {row} may have been rounded")
-    return tallies
+def words(cell: Any) -> list[str]:
+    """Return the labels in a cell that lists several, such as "x90 y90" or "[0, 1, 1]"."""
+    return [word.strip("'\"") for word in re.split(r"[ .,;]+", plain(cell).strip("[] "))]
 
 
 def gate_sequence(text: Any) -> tuple[str, ...]:
     """Return the standard names in a list of one qubit's gates, such as "x90 y90"."""
-    names = Vocabulary.built_in()
-    return tuple(names.name("gate", label) for label in re.split(r"[ .,;]+", plain(text)))
+    return tuple(_BUILT_IN.name("gate", label) for label in words(text))
 
 
-def read_calibration_table(sheet: Sheet) -> dict[str, dict[tuple[str, ...], Counter[int]]]:
-    """Return the counts of each detector's calibration circuits; repeated circuits add up."""
-    names = ["gate", "outcome", *(["detector"] if "detector" in sheet.columns else [])]
-    found: dict[str, dict[tuple[str, ...], Counter[int]]] = {}
-    for row, (gates, outcome, *detector), count in _counted_rows(sheet, names):
+def _string(cell: Any) -> list[int]:
+    labels = words(cell)
+    if len(labels) < 2 or "." in plain(cell):
+        raise InputError(
+            "outcomes must list two or more readouts in order of time, with spaces between them "
+            f"as in 0 1 1 0, got {shown(cell)}"
+        )
+    return [outcome_number("each of the outcomes", label) for label in labels]
+
+
+def is_calibration(sheet: Sheet) -> bool:
+    """Tell whether a table holds calibration circuits, which prepare no state."""
+    return "outcome" in sheet.columns and not any(name[:5] == "state" for name in sheet.columns)
+
+
+def _form(sheet: Sheet) -> tuple[str, dict[str, list[str]]]:
+    """Return the name of a table's form, and the columns of its labels and of its readouts."""
+    if is_calibration(sheet):
+        form, names = "calibration table", ("gate", "herald", "outcome")
+        sheet.require("gate", "count")
+    elif "outcomes" in sheet.columns and not any(name[:5] == "first" for name in sheet.columns):
+        form, names = "table of strings", ("gate", "herald", "outcomes")
+    else:
+        form = "count table" if "count" in sheet.columns else "table of single shots"
+        return form, _qubit_columns(sheet)
+    groups = {name: [name] for name in names if name in sheet.columns}
+    return form, groups if "outcome" in groups else {"state": ["state"], **groups}
+
+
+def read_table(sheet: Sheet) -> dict[str, Tally]:
+    """Return the tally of each detector in a table; the only one has the name ""."""
+    form, groups = _form(sheet)
+    counted = "count" in sheet.columns
+    optional = ("entangler", "detector", "run") if counted else ("entangler", "detector")
+    labels = [*groups.get("state", ()), *groups.get("gate", ())]
+    labels += [name for name in optional if name in sheet.columns]
+    readouts = [names for base, names in groups.items() if base not in ("state", "gate")]
+    names = [*labels, *(name for group in readouts for name in group)]
+    rows = _counted_rows(sheet, [*names, "count"]) if counted else _shot_rows(sheet, names)
+    added_up = not counted or "outcome" in groups or all(count == 1 for *_, count in rows)
+
+    circuits: dict[tuple[Any, ...], list[tuple[int, list[int], int]]] = {}
+    rounded = {}
+    for row, picked, count in rows:
+        outcomes = []
         with located(sheet.place(row)):
-            circuits = found.setdefault(detector_name(*detector) if detector else "", {})
-            counts = circuits.setdefault(gate_sequence(gates), Counter())
-            counts[outcome_number("outcome", outcome)] += count
-    return found
+            for name, cell in zip(names[len(labels) :], picked[len(labels) :], strict=False):
+                outcomes += _string(cell) if name == "outcomes" else [outcome_number(name, cell)]
+        key = (*picked[: len(labels)], len(outcomes))
+        circuits.setdefault(key, []).append((row, outcomes, count))
+        if counted and not rounded and _is_rounded(picked[-1]):
+            rounded[key] = f"the count {plain(picked[-1])} in row {row} may have been rounded"
+
+    tallies: dict[str, Tally] = {}
+    new_tally = functools.partial(Tally, sheet.source, provenance_of(sheet, form))
+    for key, members in circuits.items():
+        cells = dict(zip(labels, key, strict=False))
+        numbers, strings, times = zip(*members, strict=True)
+        with located(sheet.place(numbers[0])):
+            detector = detector_name(cells["detector"]) if "detector" in cells else ""
+        state, gate = (tuple(cells[n] for n in groups.get(base, ())) for base in ("state", "gate"))
+        gates = [gate] if gate else None
+        if gate and "first" not in groups:
+            gates = list(zip(words(*gate)))
+        tally = tallies.setdefault(detector, new_tally())
+        tally.add(
+            sheet.source,
+            state or None,
+            gates,
+            np.reshape(strings, (len(strings), -1, len(readouts[0]))),
+            times,
+            "herald" in groups,
+            entangler=plain(cells.get("entangler")).casefold().replace("none", ""),
+            run=None if added_up else plain(cells.get("run")),
+            rows=numbers,
+        )
+        if key in rounded:
+            tally.warn(rounded[key])
+    return tallies

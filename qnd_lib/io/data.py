@@ -1,0 +1,51 @@
+"""What every reader is handed: the data in their first parsed form, and the user's options."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from .source import PathLike, Source
+
+Settings = PathLike | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Data:
+    """A file or a Python object.
+
+    ``kind`` is that of :class:`Source`, or ``"object"``. ``content`` is the value in a JSON file,
+    the object itself, or else the file's :class:`Source`.
+    """
+
+    name: str
+    kind: str
+    content: Any
+
+    @staticmethod
+    def of(given: Any) -> "Data":
+        """Open a path, or wrap anything else."""
+        if not isinstance(given, str | os.PathLike):
+            return Data("the data", "object", given)
+        source = Source.open(given)
+        kind = source.kind
+        return Data(source.name, kind, source.json() if kind == "json" else source)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that bear on how data are read."""
+
+    layout: Settings = None
+
+    def refuse_layout(self, name: str) -> None:
+        """Refuse a layout for data that describe themselves."""
+        refuse_unused(name, layout=self.layout)
+
+
+def refuse_unused(source: str, **options: Any) -> None:
+    """Refuse any of the options that was given, since it would have no effect."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} does not apply to the kind of data in {source}")
