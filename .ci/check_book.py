@@ -1,4 +1,4 @@
-"""Check a built book: no broken link, no outside request, maths whole, no sideways scroll.
+"""Check a built book: no broken link, no outside request, maths and code whole, no sideways scroll.
 
 Usage: python .ci/check_book.py HTML_FOLDER [SCREENSHOT_FOLDER]
 """
@@ -33,6 +33,20 @@ FAULTS = """() => {
         ...(spill > 1 ? [`${spill} px wider than the window`] : []),
     ];
 }"""
+# A phone may scroll through code; a desktop shows each line whole, in folded cells too.
+CODE_FAULTS = """() => {
+    document.querySelectorAll("article details").forEach(node => { node.open = true; });
+    const blocks = [...document.querySelectorAll("article .highlight pre")];
+    const longest = node => node.textContent.split("\\n").sort((a, b) => b.length - a.length)[0];
+    const faults = [
+        ...blocks.filter(node => node.scrollWidth > node.clientWidth + 1)
+            .map(node => `code cut off: ${longest(node)}`),
+        ...blocks.flatMap(node => node.textContent.match(/# *(fmt:|noqa|type: ignore).*/g) ?? [])
+            .map(text => `comment for a tool: ${text}`),
+    ];
+    document.querySelectorAll("article details").forEach(node => { node.open = false; });
+    return faults;
+}"""
 
 
 def broken_links(pages):
@@ -63,6 +77,8 @@ def browser_faults(browser, page, screenshots):
         tab.set_viewport_size({"width": width, "height": 900})
         tab.wait_for_timeout(400)  # The sidebars slide away.
         faults += tab.evaluate(FAULTS)
+        if name == "desktop":
+            faults += tab.evaluate(CODE_FAULTS)
         if screenshots:
             tab.screenshot(path=screenshots / f"{page.stem}-{name}.png", full_page=True)
     tab.close()

@@ -8,6 +8,7 @@ parse:
   myst_enable_extensions: [amsmath, dollarmath, colon_fence, deflist]
 sphinx:
   extra_extensions:
+    - qnd_lib.compendium.guard
     - sphinx-mathjax-offline # otherwise the maths comes from the network
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon

@@ -40,7 +40,7 @@ def _copy_prose(source: Path, generated: Mapping[str, str]) -> None:
     """Copy ``book/``, filling in each ``{{ name }}``. Links are written to work in a checkout."""
     for file in paths.book().rglob("*"):
         relative = file.relative_to(paths.book())
-        if file.is_dir() or any(part.startswith(".") for part in relative.parts):
+        if file.is_dir() or any(part.startswith((".", "_build")) for part in relative.parts):
             continue
         content = file.read_bytes()  # Not copied with its mode: an installation may be read-only.
         if file.suffix == ".md":

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from .. import __version__
 from ..errors import InputError
-from . import book, claims, pages, paths
+from . import api, book, claims, pages, paths
 from .catalogue import all_notebooks
 from .kernel import Execution
 from .parameters import distribute
@@ -88,7 +88,7 @@ def build(
             "claims_summary": claims.summary(rows),
             "claims": pages.claims_sections(rows, notebooks),
             "parameters": pages.parameter_sections(notebooks),
-            "api": pages.api_sections(),
+            "api": api.api_sections(),
         }
         book.lay_out(work / "source", executions, generated | dict(sections or {}))
         book.render(work / "source", strict=strict).rename(work / HTML)

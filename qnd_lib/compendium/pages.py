@@ -1,7 +1,5 @@
-"""The parts of the book that are written from a build's results and from the code itself."""
+"""The parts of the book that are written from a build's results and parameters."""
 
-import importlib
-import inspect
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,15 +8,6 @@ from . import claims
 from .catalogue import Notebook, Parameter
 from .kernel import Execution
 
-# Headings of the API reference, by the floor in which a public name is defined.
-_FLOORS = {
-    "readout": "Simulating a readout",
-    "tomography": "Tomography",
-    "instrument": "Instruments",
-    "io": "Reading and writing",
-}
-_ERRORS = "Errors and warnings"
-_SUBPACKAGES = {"Plots": "qnd_lib.plots", "Notebooks and their data": "qnd_lib.compendium"}
 _FAILED = {
     claims.DISAGREES: "Where we disagree",
     claims.MISPRINT: "Misprints",
@@ -96,40 +85,3 @@ def parameter_sections(notebooks: Sequence[Notebook]) -> str:
         if rows := [_parameter_row(parameter) for parameter in notebook.parameters.values()]:
             sections.append(claims.markdown_table(["name", "default", "meaning"], rows))
     return "\n\n".join(sections)
-
-
-def _arguments(kind: type) -> str:
-    """Return the signature of a class whose ``__new__`` would hide it from Sphinx, else ""."""
-    if "__new__" not in vars(kind):
-        return ""
-    _, *arguments = inspect.signature(vars(kind).get("__init__", kind.__new__)).parameters.values()
-    return str(inspect.Signature([item.replace(annotation=item.empty) for item in arguments]))
-
-
-def _autodoc(module: str, name: str) -> str:
-    member = getattr(importlib.import_module(module), name)
-    if inspect.isclass(member):
-        directive = f".. autoclass:: {module}.{name}{_arguments(member)}\n   :members:"
-    else:
-        directive = f".. auto{'function' if callable(member) else 'data'}:: {module}.{name}"
-    return f"```{{eval-rst}}\n{directive}\n```"
-
-
-def api_sections() -> str:
-    """Return the directives that document every public name from its docstring."""
-    package = importlib.import_module("qnd_lib")
-    entries: dict[str, list[str]] = {heading: [] for heading in [*_FLOORS.values(), _ERRORS]}
-    for name in package.__all__:
-        member = getattr(package, name)
-        if not inspect.ismodule(member):
-            floor = inspect.getmodule(member).__name__.split(".")[1]  # type: ignore[union-attr]
-            raised = inspect.isclass(member) and issubclass(member, Exception)
-            entries[_ERRORS if raised else _FLOORS.get(floor, _FLOORS["io"])].append(
-                _autodoc("qnd_lib", name)
-            )
-    for heading, module in _SUBPACKAGES.items():
-        names = importlib.import_module(module).__all__
-        entries[heading] = [_autodoc(module, name) for name in names]
-    return "\n\n".join(
-        "\n\n".join([f"## {heading}", *items]) for heading, items in entries.items() if items
-    )

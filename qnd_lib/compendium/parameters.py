@@ -36,8 +36,17 @@ def _items(value: Any) -> list[Any]:
 
 
 def _alternatives(kind: ast.expr) -> list[ast.expr]:
-    if isinstance(kind, ast.BinOp):
-        return _alternatives(kind.left) + _alternatives(kind.right)
+    """Return the types of a union. Papermill reads no ``|``, but it reads "Optional[int]"."""
+    match kind:
+        case ast.BinOp(left, _, right):
+            return _alternatives(left) + _alternatives(right)
+        case ast.Constant(str(text)):
+            with suppress(SyntaxError):
+                return _alternatives(ast.parse(text, mode="eval").body)
+        case ast.Subscript(ast.Name("Optional"), inner):
+            return [*_alternatives(inner), ast.Constant(None)]
+        case ast.Subscript(ast.Name("Union"), ast.Tuple(options)):
+            return [each for option in options for each in _alternatives(option)]
     return [kind]
 
 

@@ -61,8 +61,14 @@ def _as_dataset(data: Any) -> "xr.Dataset":
 
 
 def save_data(path: Path, data: Any, record: Mapping[str, Any]) -> None:
-    """Write a Dataset, DataArray, DataFrame or dict of arrays, with ``record`` as provenance."""
+    """Write a Dataset, DataArray, DataFrame or dict of arrays, with ``record`` as provenance.
+
+    Data that were loaded from a file keep the provenance that they came with, and ``record``
+    stands in it as ``saved_by``.
+    """
     dataset = _as_dataset(data)
+    if isinstance(own := dataset.attrs.get("provenance"), Mapping):
+        record = {**own, "shipped": False, "saved_by": dict(record)}
     for name, variable in list(dataset.data_vars.items()):
         if variable.dtype.kind == "c":
             parts = np.stack([variable.values.real, variable.values.imag], axis=-1)

@@ -11,6 +11,8 @@ from ..readout.parameters import Readout, check_readout
 if TYPE_CHECKING:
     from .live import Explorer
 
+__all__ = ["explore"]
+
 _open: list["Explorer"] = []
 
 

@@ -16,6 +16,8 @@ names: list[str] = ["a"]
 span: tuple[float, float] = (1, 2)
 fock: int | None = None
 file: str | None = None
+levels: "Optional[int]" = None
+folder: "Optional[str]" = None
 label: str = "x"
 shown: bool = True
 untyped = 0.5"""
@@ -44,6 +46,9 @@ def kinds(project):
         ("span", "(3, 40)", [3.0, 40.0]),
         ("fock", "none", None),
         ("fock", "16", 16),
+        ("levels", "2e1", 20),
+        ("folder", "2024", "2024"),
+        ("folder", "none", None),
         ("file", "None", None),
         ("file", "a,b {1}.csv", "a,b {1}.csv"),
         ("label", "1e3", "1e3"),

@@ -93,6 +93,16 @@ def test_stored_data_is_offered_only_for_its_own_parameters(project):
     assert Run("fig1", {"kappa": 0.3}).stored("counts", depends_on=["xs"]) is not None
 
 
+def test_stored_data_that_is_saved_again_keeps_its_provenance(project):
+    ship_paper_data(paper_build(project))
+    run = Run("fig1", {})
+    run.save("again", run.stored("counts"), store_paper=True)
+    record = load_data(run.folder / "again.nc").attrs["provenance"]
+    assert record["parameters"]["profile"] == "paper"
+    assert record["saved_by"]["parameters"]["profile"] == "quick"
+    assert not record["shipped"]
+
+
 @pytest.mark.parametrize("change", [{"kappa": 0.3}, {"profile": "quick"}])
 def test_only_the_papers_own_run_is_stored(project, change):
     with pytest.raises(InputError, match=r"default parameters|holds no data"):

@@ -13,7 +13,5 @@ def stored_or_computed(
     """Return the paper profile's stored data ``name``, or compute them; save them either way."""
     stored = run.stored(name, depends_on)
     data = compute() if stored is None else stored
-    plain = data.copy()
-    plain.attrs.pop("provenance", None)
-    run.save(name, plain, store_paper=True)
+    run.save(name, data, store_paper=True)
     return data
