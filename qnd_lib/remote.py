@@ -52,9 +52,10 @@ def connected(scheduler: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError('a scheduler needs Dask: run pip install ".[cluster]"') from None
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = {logger: logger.level for logger in loggers}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         try:
             client = Client(scheduler, timeout=10, set_as_default=False)
@@ -66,7 +67,8 @@ def connected(scheduler: str) -> Iterator[Any]:
             with suppress(OSError):
                 client.close()
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 class Cluster:
@@ -81,13 +83,15 @@ class Cluster:
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         try:
             yield
         except KilledWorker:
             raise InputError("every worker that took one task died; it may lack memory") from None
         except (Exception, CancelledError) as error:
-            if self._client.status == "running" and not isinstance(error, CancelledError):
+            cut_off = isinstance(error, CancelledError | CommClosedError)
+            if self._client.status == "running" and not cut_off:
                 raise
             raise InputError(f"the Dask scheduler at {self._address} has stopped") from None
 

@@ -3,7 +3,10 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -94,3 +97,56 @@ def test_counts_survive_a_worker_killed_in_mid_run(client):
         killer.join()
     assert 5 <= killed_at[0] < 72
     assert np.array_equal(remote.array, qnd.simulate_counts(READOUT, 8000, seed=3).array)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start Python programs, by default where qnd_lib cannot be imported; end them afterwards."""
+    (tmp_path / "qnd_lib.py").write_text("raise ImportError(\"No module named 'qnd_lib'\")")
+    (tmp_path / "with").mkdir()
+    processes = []
+
+    def started(line, with_package=False, stderr=subprocess.DEVNULL):
+        folder = tmp_path / "with" if with_package else tmp_path
+        command = [sys.executable, "-m", *line.split()]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=stderr, text=True))
+        return processes[-1]
+
+    yield started
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+def test_a_cluster_that_cannot_work_says_why_in_one_line(start, tmp_path):
+    local = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+    scheduler = start(f"dask scheduler {local} --port 0 --scheduler-file about.json")
+    options = {"scheduler_file": tmp_path / "about.json", "set_as_default": False}
+    with distributed.Client(**options) as client:
+        address = client.scheduler.address
+        simulate = (
+            f"qnd_lib.cli simulate -p delta 4 -p duration 5 --shots 1e8 --scheduler {address}"
+        )
+        worker = f"dask worker {address} {local} --no-nanny --nthreads 1"
+
+        command = start(simulate, with_package=True, stderr=subprocess.PIPE)
+        assert command.stderr.readline().startswith("waiting for a worker")
+        unable = start(worker)
+        (line,) = command.communicate(timeout=300)[1].splitlines()
+        assert command.returncode and "(No module named 'qnd_lib'); install qnd-lib there" in line
+
+        unable.kill()
+        while client.nthreads():
+            time.sleep(0.05)
+        start(worker, with_package=True)
+        client.wait_for_workers(1, timeout=300)
+        before = tasks_done(client)
+        command = start(simulate, with_package=True, stderr=subprocess.PIPE)
+        while tasks_done(client) < before + 3:
+            assert command.poll() is None
+            time.sleep(0.2)
+    scheduler.kill()
+    lines = command.communicate(timeout=300)[1].splitlines()
+    errors = [line for line in lines if line.strip() and not line.startswith("trajectories:")]
+    assert "\n".join(errors) == f"Error: the Dask scheduler at {address} has stopped"
+    assert command.returncode
