@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from . import commands
+from . import __version__, commands
 from .errors import InputError
 
 
@@ -39,7 +39,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="qnd-lib")
+@click.version_option(__version__, package_name="qnd-lib")
 def main() -> None:
     """Tomography of quantum non-demolition measurements."""
 

@@ -14,6 +14,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import qnd_lib
+
 ROOT = Path(__file__).resolve().parents[1]
 FLOORS = [
     *("moved", "errors", "files", "environment", "fingerprint", "remote", "parallel", "compiled"),
@@ -84,4 +86,10 @@ def test_the_lock_pins_every_dependency_within_its_range():
 def test_conda_and_make_install_the_same_pins():
     dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert dependencies[:-1] == ["python=3.11", "pip"]
-    assert " ".join(dependencies[-1]["pip"]) in (ROOT / "Makefile").read_text()
+    assert dependencies[-1]["pip"] == ["-r requirements.lock", "-e ."]
+    assert "-c requirements.lock" in (ROOT / "Makefile").read_text()
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())
+    assert citation["version"] == qnd_lib.__version__
