@@ -1,63 +1,18 @@
-"""The counts of each circuit in a Qiskit result, live or saved. Qiskit itself is not needed."""
+"""The circuits in a Qiskit result, live or saved. Qiskit itself is not needed."""
 
-import base64
 import re
-import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, check_integer, shown
 from ..tomography.counts import MAX_COUNT
-from .arrays import parse_npy
-from .source import MAX_BYTES, located, malformed
-
-MAX_BITS = 100_000
-
-
-@dataclass(frozen=True)
-class Circuit:
-    """The counts of one circuit, by the integer whose bit b is classical bit b.
-
-    ``registers`` gives the bits of each named register. ``ordered`` is False where the result
-    does not record the order of its registers, so that only their names identify a bit.
-    """
-
-    name: str
-    counts: Mapping[int, int]
-    width: int | None
-    registers: Mapping[str, Sequence[int]]
-    ordered: bool = True
-    fault: str = ""
-    """Why the circuit has no usable counts, which matters only if the tomography needs it."""
-
-    def position(self, bit: int | str) -> int:
-        """Return the position of a bit given by its number or as ``register[index]``."""
-        if isinstance(bit, int):
-            if not self.ordered:
-                example = f'"{next(iter(self.registers))}[0]"'
-                raise InputError(f"it has several registers: name bit {bit} as in {example}")
-            if self.width is not None and bit >= self.width:
-                raise InputError(f"it has {self.width} classical bits, so no bit {bit}")
-            return bit
-        match = re.fullmatch(r"(\w+)(?:\[(\d{1,6})\])?", bit)
-        bits = self.registers.get(match[1], ()) if match else ()
-        index = int(match[2]) if match and match[2] else 0 if len(bits) == 1 else len(bits)
-        if index >= len(bits):
-            known = ", ".join(f"{name} of {len(b)}" for name, b in self.registers.items())
-            raise InputError(f"it has no bit {shown(bit)}; its registers are: {known or 'unnamed'}")
-        return bits[index]
-
-
-@dataclass(frozen=True)
-class Job:
-    """The circuits of a result, and what it says about where they ran."""
-
-    circuits: list[Circuit]
-    provenance: dict[str, Any]
+from .records import MAX_BITS, Job, Record, own_name, packed
+from .sampler import field_of, is_pub, pub_record, remarks_on, untagged
+from .source import located, malformed
 
 
 def _key(key: Any) -> tuple[int, int | None]:
@@ -73,8 +28,8 @@ def _key(key: Any) -> tuple[int, int | None]:
     raise InputError(f"the key {shown(key)} is neither a string of bits nor hexadecimal")
 
 
-def _counts(table: Any) -> tuple[Counter[int], int | None]:
-    """Return a count dictionary by integer keys, and the number of bits if the keys show it."""
+def _counts(table: Any) -> tuple[np.ndarray, np.ndarray, int | None]:
+    """Return a count dictionary's rows and times, and the number of bits if the keys show it."""
     if not isinstance(table, Mapping):
         raise InputError(f"expected a dictionary of counts, got {shown(table)}")
     counts: Counter[int] = Counter()
@@ -91,13 +46,12 @@ def _counts(table: Any) -> tuple[Counter[int], int | None]:
         widths.add(width)
     if len(widths - {None}) > 1:
         raise InputError("its keys differ in length, so they may be decimal; pad the bit strings")
-    return counts, max(widths - {None}, default=None)  # type: ignore[type-var]
-
-
-def _name(metadata: Any, fallback: Any) -> str:
-    """Return a circuit's name. Its metadata come first, since a sampler keeps nothing else."""
-    own = metadata.get("qnd") if isinstance(metadata, Mapping) else None
-    return str(own or fallback)
+    check_integer("the number of shots", counts.total(), at_most=MAX_COUNT)
+    needed = check_integer(
+        "the number of bits", max(counts, default=0).bit_length(), at_most=MAX_BITS
+    )
+    times = np.fromiter(counts.values(), np.int64)
+    return packed(counts, needed), times, next(iter(widths - {None}), None)
 
 
 def _registers(header: Mapping[str, Any]) -> dict[str, list[int]]:
@@ -112,69 +66,43 @@ def _registers(header: Mapping[str, Any]) -> dict[str, list[int]]:
     return registers
 
 
-def _experiment(position: int, experiment: Mapping[str, Any]) -> Circuit:
+def _experiment(position: int, experiment: Mapping[str, Any]) -> Record:
     """Return one entry of ``Result.to_dict()["results"]``."""
     header, data = experiment.get("header") or {}, experiment.get("data") or {}
-    name = _name(header.get("metadata"), header.get("name", position))
+    active = (experiment.get("metadata") or {}).get("active_input_qubits")
+    record = Record(
+        own_name(header.get("metadata"), header.get("name", position)),
+        registers=_registers(header),
+        metadata=header.get("metadata") or {},
+        on_device=header.get("n_qubits", 0) > 2,
+        active_qubits=frozenset(active) if active else None,
+    )
     if not experiment.get("success", True):
-        return Circuit(name, {}, None, {}, fault="it failed on the backend")
-    if experiment.get("meas_level", 2) != 2 or not (data.get("counts") or data.get("memory")):
-        return Circuit(name, {}, None, {}, fault="it has no counts; save IQ memory as npz")
-    with located(f"circuit {shown(name)}"):
-        counts, width = _counts(data.get("counts") or Counter(data["memory"]))
+        return replace(record, fault="it failed on the backend")
+    level = experiment.get("meas_level", 2)
+    if level == 1 and np.ndim(data.get("memory", ())) == 3:  # [shot, bit, (I, Q)]
+        points = np.asarray(data["memory"], float) @ np.array([1, 1j])
+        return replace(record, rows=points, width=points.shape[1])
+    if level != 2 or not (data.get("counts") or data.get("memory")):
+        return replace(record, fault="it has neither counts nor the IQ points of single shots")
+    with located(f"circuit {shown(record.name)}"):
+        rows, times, width = _counts(data.get("counts") or Counter(data["memory"]))
     shots, fault = experiment.get("shots"), ""
-    if isinstance(shots, int) and shots != counts.total():
-        fault = f"its counts add up to {counts.total():,}, but it had {shots:,} shots"
-    return Circuit(name, counts, header.get("memory_slots", width), _registers(header), True, fault)
+    if isinstance(shots, int) and shots != times.sum():
+        fault = f"its counts add up to {times.sum():,}, but it had {shots:,} shots"
+    width = header.get("memory_slots", width)
+    return replace(record, rows=rows, times=times, width=width, fault=fault)
 
 
-def _untagged(value: Any) -> Any:
-    """Remove the wrapper that Qiskit's RuntimeEncoder puts around an object."""
-    return value["__value__"] if isinstance(value, Mapping) and "__type__" in value else value
-
-
-def _field(value: Any, name: str) -> Any:
-    """Return an attribute of a live Qiskit object, or the same entry of a saved one."""
-    value = _untagged(value)
-    return _untagged(value[name]) if isinstance(value, Mapping) else getattr(value, name)
-
-
-def _packed_bits(register: Any) -> np.ndarray:
-    array = _field(register, "array")
-    if isinstance(array, str):
-        unpacker = zlib.decompressobj()
-        data = unpacker.decompress(base64.b64decode(array), MAX_BYTES // 16)
-        if not unpacker.eof:
-            raise InputError("its bit array is cut short or too large")
-        array = parse_npy("its bit array", data)
-    return np.asarray(array, np.uint8)
-
-
-def _sampled(position: int, pub: Any) -> Circuit:
-    """Return one entry of a SamplerV2 result, joining its registers shot by shot."""
-    metadata = _field(pub, "metadata").get("circuit_metadata") or {}
-    name = _name(metadata, metadata.get("name", position))
-    data = _field(pub, "data")
-    fields = data["fields"] if isinstance(data, Mapping) else dict(data.items())
-    registers: dict[str, range] = {}
-    blocks: list[np.ndarray] = []
-    for register, bits in fields.items():
-        block = _packed_bits(bits)
-        if block.ndim != 2:
-            return Circuit(name, {}, None, {}, fault="it sweeps parameters; bind them first")
-        start = 8 * sum(earlier.shape[1] for earlier in blocks)
-        registers[register] = range(start, start + _field(bits, "num_bits"))
-        blocks.append(block[:, ::-1])  # a BitArray stores its most significant byte first
-    shots = np.ascontiguousarray(np.hstack(blocks))
-    rows, times = np.unique(shots.view(f"V{shots.shape[1]}"), return_counts=True)
-    counts = {int.from_bytes(bytes(r), "little"): int(n) for r, n in zip(rows, times, strict=True)}
-    width = sum(map(len, registers.values()))
-    return Circuit(name, counts, width, registers, ordered=len(registers) == 1)
-
-
-def _plain(name: Any, table: Any) -> Circuit:
+def _plain(name: Any, table: Any) -> Record:
     with located(f"circuit {shown(name)}"):
-        return Circuit(str(name), *_counts(table), {})
+        return Record(str(name), *_counts(table))
+
+
+def _alphabetical(names: list[str]) -> bool:
+    """Tell whether a tool that writes JSON may have sorted the names out of the job's order."""
+    numbered = len({(len(name), name.rstrip("0123456789")) for name in names}) == 1
+    return names == sorted(names) and not numbered
 
 
 def _backend(result: Mapping[str, Any]) -> dict[str, Any]:
@@ -185,28 +113,54 @@ def _backend(result: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
+def _add_pub(pub: Any, job: Job, whole: Mapping[str, Any]) -> None:
+    """Add one circuit of a sampler; ``whole`` is the metadata of its result, if it came in one."""
+    metadata = field_of(pub, "metadata")
+    through_runtime = {"executor", "execution"} & {*whole, *metadata}
+    job.records.append(pub_record(len(job.records), pub, bool(through_runtime)))
+    job.remarks |= dict.fromkeys(remarks_on(whole) + remarks_on(metadata))
+    if "simulator_metadata" in (*metadata, *metadata.get("executor", ())):
+        job.provenance["simulated"] = True
+
+
+def _entries(result: Any) -> Any:
+    """Return the circuits of one whole result, or None if it is something else."""
+    if not isinstance(result, Mapping):
+        return result if type(result).__name__ == "PrimitiveResult" else None
+    entries = result.get("results", result.get("pub_results"))
+    return entries if isinstance(entries, list) else None
+
+
 def _collect(result: Any, job: Job) -> None:
     """Add the circuits of one result, or of a list of them, to the job."""
-    result = _untagged(result.to_dict() if hasattr(result, "backend_name") else result)
-    circuits = job.circuits
-    if isinstance(result, Mapping) and isinstance(result.get("results"), list):
-        job.provenance.update(_backend(result))
-        for experiment in result["results"]:
-            circuits.append(_experiment(len(circuits), experiment))
-    elif isinstance(result, Mapping) and "pub_results" in result:
-        _collect(result["pub_results"], job)
-    elif hasattr(result, "join_data") or (isinstance(result, Mapping) and "data" in result):
-        circuits.append(_sampled(len(circuits), result))
-        metadata = _field(result, "metadata")
-        if "simulator_metadata" in (*metadata, *metadata.get("executor", ())):
-            job.provenance["simulated"] = True
-    elif isinstance(result, Mapping) and any(isinstance(v, Mapping) for v in result.values()):
-        circuits.extend(_plain(name, table) for name, table in result.items())
-    elif isinstance(result, Mapping):
-        circuits.append(_plain(len(circuits), result))
-    elif isinstance(result, list | tuple) or type(result).__name__ == "PrimitiveResult":
+    result = untagged(result.to_dict() if hasattr(result, "backend_name") else result)
+    records, saved = job.records, isinstance(result, Mapping)
+    if (entries := _entries(result)) is not None:
+        found = _backend(result) if saved else {}
+        if (backend := found.get("backend")) and job.provenance.get("backend", backend) != backend:
+            raise InputError(f"it mixes the backends {job.provenance['backend']} and {backend}")
+        job.provenance |= found
+        whole = (result.get("metadata") if saved else result.metadata) or {}
+        for entry in map(untagged, entries):
+            if is_pub(entry):
+                _add_pub(entry, job, whole)
+            else:
+                records.append(_experiment(len(records), entry))
+        job.ends.append(len(records))
+    elif is_pub(result):
+        _add_pub(result, job, {})
+    elif saved and any(isinstance(table, Mapping) for table in result.values()):
+        records.extend(_plain(name, table) for name, table in result.items())
+        job.ends.append(len(records))
+        job.in_order &= not _alphabetical(list(map(str, result)))
+    elif saved:
+        records.append(_plain(len(records), result))
+    elif isinstance(result, list | tuple):
         for item in result:
             _collect(item, job)
+        job.ends.append(len(records))
+    elif callable(getattr(result, "result", None)):
+        raise InputError("this is a job; pass its result, job.result()")
     else:
         raise InputError(f"expected a Qiskit result or count dictionaries, got {shown(result)}")
 
@@ -216,9 +170,9 @@ def read_job(result: Any, source: str) -> Job:
 
     A circuit without a name is named by its position, from 0.
     """
-    job = Job([], {"source": source, "format": "Qiskit result"})
+    job = Job({"source": source, "format": "Qiskit result"})
     with malformed(source, "as a Qiskit result"), located(source):
         _collect(result, job)
-    if not any(circuit.counts or circuit.fault for circuit in job.circuits):
+    if not any(len(record.rows) or record.fault for record in job.records):
         raise InputError(f"{source} holds no circuits with counts")
     return job

@@ -1,92 +1,25 @@
-"""Which circuits of a job are which settings, and which classical bits are which outcomes."""
+"""A user's description of a job: which circuits are which settings, and which bits outcomes."""
 
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, check_integer, shown
-from .jobs import MAX_BITS, Circuit, Job
+from .programs import Labels, Program
+from .records import MAX_BITS, Bits, Detector, Job, Part, Record
 from .source import PathLike, check_keys, located, read_settings
 from .tables import gate_sequence
-from .tally import MAX_QUBITS, Tally
+from .tally import MAX_QUBITS
 
-Bits = tuple[int | str, ...]
-Setting = tuple[tuple[str, ...], tuple[str, ...]]
-
-_DETECTOR_KEYS = ("circuits", "states", "gates", "first", "second", "calibration_bit")
-_OWN_NAME = re.compile(r"qnd-([\w.]+)-([\w.]+?)(?:\.qasm)?")
-
-
-def circuit_name(states: Sequence[str], gates: Sequence[str]) -> str:
-    """Return the name by which our own circuits are recognised, such as ``qnd-g.e-id.x90``."""
-    return f"qnd-{'.'.join(states)}-{'.'.join(gates)}"
-
-
-def _read_bits(circuit: Circuit, bits: Bits) -> Counter[tuple[int, ...]]:
-    """Return the circuit's counts of the given bits, summed over all other bits."""
-    if circuit.fault:
-        raise InputError(circuit.fault)
-    positions = [circuit.position(bit) for bit in bits]
-    if len(set(positions)) < len(positions):
-        raise InputError(f"one bit cannot hold two outcomes, got {shown(list(bits))}")
-    mask = sum(1 << position for position in positions)
-    masked: Counter[int] = Counter()
-    for key, count in circuit.counts.items():
-        masked[key & mask] += count
-    return Counter({tuple(key >> p & 1 for p in positions): n for key, n in masked.items()})
-
-
-def _add_setting(tally: Tally, circuit: Circuit, setting: Setting, bits: Bits) -> None:
-    place, half = f"{tally.source}, circuit {shown(circuit.name)}", len(bits) // 2
-    with located(place):
-        counts = _read_bits(circuit, bits)
-    rows = [[values[:half], values[half:]] for values in counts]
-    tally.add(place, setting[0], [setting[1]], rows, list(counts.values()))
-
-
-def _add_calibration(tally: Tally, circuit: Circuit, gates: str, bits: Bits) -> None:
-    with located(place := f"{tally.source}, circuit {shown(circuit.name)}"):
-        counts, pulses = _read_bits(circuit, bits), gate_sequence(gates)
-    tally.add(place, None, list(zip(pulses)), list(counts), list(counts.values()))
-
-
-def _own_bits(circuit: Circuit, registers: Sequence[str], qubits: int, source: str) -> Bits:
-    """Return the bits of one of our circuits: by register, or else by their known positions."""
-    if all(register in circuit.registers for register in registers):
-        return tuple(f"{register}[{qubit}]" for register in registers for qubit in range(qubits))
-    width = len(registers) * qubits
-    if circuit.width not in (None, width) or max(circuit.counts, default=0) >> width:
-        raise InputError(
-            f"{source}, circuit {shown(circuit.name)}: it should have {width} classical bits; "
-            "say which bits are which with --layout"
-        )
-    return tuple(range(width))
-
-
-def own_tally(job: Job) -> Tally:
-    """Return the tally of the circuits that ``qnd protocol`` wrote, found by their names."""
-    tally = Tally(source := job.provenance["source"], job.provenance)
-    for circuit in job.circuits:
-        if not (match := _OWN_NAME.fullmatch(circuit.name)):
-            continue
-        states, gates = tuple(match[1].split(".")), tuple(match[2].split("."))
-        if states == ("calibration",):
-            _add_calibration(tally, circuit, match[2], _own_bits(circuit, ["first"], 1, source))
-        elif len(states) == len(gates):
-            bits = _own_bits(circuit, ["first", "second"], len(states), source)
-            _add_setting(tally, circuit, (states, gates), bits)
-        else:
-            raise InputError(f"{source}: circuit {shown(circuit.name)} needs one gate a state")
-    if not any(entry.state for entry in tally.entries):
-        raise InputError(
-            f"{source}: its circuits, such as {shown(job.circuits[0].name)}, are not from "
-            "`qnd protocol`, and bit order is never guessed; describe them with --layout "
-            "(see qnd fit --help)"
-        )
-    return tally
+_DETECTOR_KEYS = (
+    *("circuits", "offset", "states", "gates"),
+    *("herald", "first", "second", "calibration_bit"),
+)
 
 
 def _texts(name: str, value: Any) -> tuple[str, ...]:
@@ -108,8 +41,8 @@ def _bits(name: str, value: Any) -> Bits:
 
 def _matches(
     pattern: Any, fields: Mapping[str, Sequence[str]], job: Job
-) -> Iterator[tuple[Circuit, dict[str, str]]]:
-    """Yield the circuits whose names fit a pattern, with the text in each of its {fields}."""
+) -> list[tuple[Record, dict[str, str]]]:
+    """Return the circuits whose names fit a pattern, with the text in each of its {fields}."""
     if not isinstance(pattern, str):
         raise InputError(
             f'circuits must be a pattern such as "t_{{state}}_{{gate}}", got {pattern}'
@@ -124,78 +57,99 @@ def _matches(
         else:
             raise InputError(f"circuits may hold {', '.join(fields)} once each, got {{{piece}}}")
     expression = re.compile("".join(pieces))
-    found = [(c, m.groupdict()) for c in job.circuits if (m := expression.fullmatch(c.name))]
+    found = [(c, m.groupdict()) for c in job.records if (m := expression.fullmatch(c.name))]
     if not found:
-        example = shown(job.circuits[len(job.circuits) // 2].name)
+        example = shown(job.records[len(job.records) // 2].name)
         raise InputError(f"no circuit fits {shown(pattern)}; the job has names such as {example}")
-    yield from found
+    return found
 
 
-def _pick(options: Sequence[Any], text: str, circuit: Circuit) -> Any:
+def _pick(options: Sequence[Any], text: str, record: Record, hint: str = "") -> Any:
     """Return the option with the number, from 0, or with the name that a circuit's name holds."""
     numbered = options[int(text)] if text.isdecimal() and int(text) < len(options) else None
     named = (text,) if (text,) in options else None
     if named and numbered and named != numbered:
-        raise InputError(f"{text} in circuit {shown(circuit.name)} could be a name or a position")
+        raise InputError(f"{text} in circuit {shown(record.name)} could be a name or a position")
     if not (named or numbered):
         raise InputError(
-            f"circuit {shown(circuit.name)} has the number {text}, "
-            f"but the layout lists only 0 to {len(options) - 1}"
+            f"circuit {shown(record.name)} has the number {text}, "
+            f"but the layout lists only 0 to {len(options) - 1}{hint}"
         )
     return named or numbered
 
 
-@dataclass(frozen=True)
-class _Detector:
-    """One entry of a layout."""
+def _numbered(
+    matches: Sequence[tuple[Record, dict[str, str]]], options: Sequence[Any], offset: Any
+) -> list[tuple[Record, Any]]:
+    """Return each circuit with the option that its {index} stands for.
 
-    circuits: Any
-    states: tuple[str, ...]
-    gates: tuple[str, ...]
-    first: Bits
-    second: Bits
+    With an offset all options must occur, since a wrong one would shift them unnoticed. Other
+    numbers then belong to other experiments.
+    """
+    numbers = [int(texts["index"]) for _, texts in matches]
+    if offset is None:
+        hint = f"; if they count from {min(numbers)}, add offset = {min(numbers)}" * (
+            0 not in numbers
+        )
+        return [(record, _pick(options, texts["index"], record, hint)) for record, texts in matches]
+    offset = check_integer("offset", offset)
+    wanted = dict(enumerate(options, offset))
+    if missing := wanted.keys() - numbers:
+        raise InputError(
+            f"offset = {offset} needs the circuits {offset} to {max(wanted)}, but there is no "
+            f"{min(missing)}; the job has {min(numbers)} to {max(numbers)}"
+        )
+    pairs = zip(matches, numbers, strict=True)
+    return [(record, wanted[number]) for (record, _), number in pairs if number in wanted]
 
-    def settings(self, job: Job) -> Iterator[tuple[Circuit, Setting]]:
-        """Yield the detector's circuits with their settings; the last qubit counts fastest."""
-        qubits = len(self.first)
-        names = {"state": self.states, "gate": self.gates}
-        fields = {**names, "index": ()}
-        fields |= {f"{kind}_{q}": names[kind] for kind in names for q in range(qubits)}
-        check_integer("settings", (len(self.states) * len(self.gates)) ** qubits, at_most=10**5)
-        joint = {kind: list(itertools.product(names[kind], repeat=qubits)) for kind in names}
+
+def _settings(
+    job: Job, table: Mapping[str, Any], names: Mapping[str, Labels], qubits: int
+) -> list[tuple[Record, tuple[Labels, Labels]]]:
+    """Return a detector's circuits with their state and gate; the last qubit counts fastest."""
+    fields = {**names, "index": ()}
+    fields |= {f"{kind}_{q}": names[kind] for kind in names for q in range(qubits)}
+    check_integer("settings", (len(names["state"]) * len(names["gate"])) ** qubits, at_most=10**5)
+    joint = {kind: list(itertools.product(names[kind], repeat=qubits)) for kind in names}
+
+    def labels(kind: str, texts: dict[str, str], record: Record) -> Labels:
+        if kind in texts:
+            return _pick(joint[kind], texts[kind], record)
+        if any(f"{kind}_{q}" not in texts for q in range(qubits)):
+            raise InputError("circuits must hold {state} and {gate}, or {index}")
+        single = [(name,) for name in names[kind]]
+        return tuple(_pick(single, texts[f"{kind}_{q}"], record)[0] for q in range(qubits))
+
+    matches = _matches(table.get("circuits"), fields, job)
+    if "index" in matches[0][1]:
         both = list(itertools.product(joint["state"], joint["gate"]))
-
-        def labels(kind: str, texts: dict[str, str], circuit: Circuit) -> tuple[str, ...]:
-            if kind in texts:
-                return _pick(joint[kind], texts[kind], circuit)
-            if any(f"{kind}_{q}" not in texts for q in range(qubits)):
-                raise InputError("circuits must hold {state} and {gate}, or {index}")
-            single = [(name,) for name in names[kind]]
-            return tuple(_pick(single, texts[f"{kind}_{q}"], circuit)[0] for q in range(qubits))
-
-        for circuit, texts in _matches(self.circuits, fields, job):
-            if "index" in texts:
-                yield circuit, _pick(both, texts["index"], circuit)
-            else:
-                yield circuit, (labels("state", texts, circuit), labels("gate", texts, circuit))
+        return _numbered(matches, both, table.get("offset"))
+    if "offset" in table:
+        raise InputError("offset is the first {index}, which circuits does not hold")
+    return [(r, (labels("state", texts, r), labels("gate", texts, r))) for r, texts in matches]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A user's description of a job: the entries of each detector, and of the calibration."""
+    """The entries of each detector and of the calibration, or else our circuits' lost ``names``."""
 
     source: str
     detectors: dict[str, Mapping[str, Any]]
     calibration: Mapping[str, Any]
+    own_names: tuple[str, ...] = ()
 
     @staticmethod
     def read(given: PathLike | Mapping[str, Any]) -> "Layout":
         """Read a TOML or JSON file. Keys at its top hold for every detector."""
         source, settings = read_settings(given, "layout")
         with located(source):
-            check_keys("layout", settings, (*_DETECTOR_KEYS, "detectors", "calibration"))
+            check_keys("layout", settings, (*_DETECTOR_KEYS, "detectors", "calibration", "names"))
+            if "names" in settings:
+                if len(settings) > 1:
+                    raise InputError("names lists the circuits of qnd protocol, and stands alone")
+                return Layout(source, {}, {}, _texts("names", settings["names"]))
             calibration = settings.pop("calibration", {})
-            check_keys("calibration", calibration, ("circuits", "sequences"))
+            check_keys("calibration", calibration, ("circuits", "offset", "sequences"))
             tables = settings.pop("detectors", None) or {"": {}}
             if not isinstance(tables, Mapping):
                 raise InputError(f"detectors must be a table by name, got {shown(tables)}")
@@ -211,38 +165,79 @@ class Layout:
         with located(self.source):
             return _texts("states", table.get("states")), _texts("gates", table.get("gates"))
 
-    def tally(self, job: Job, name: str) -> Tally:
-        """Return the tally of one detector."""
-        table, lists = self.detectors[name], self.names(name)
-        tally = Tally(job.provenance["source"], job.provenance | {"layout": self.source})
-        with located(f"{self.source}, detector {shown(name)}" if name else self.source):
-            first, second = (_bits(key, table.get(key)) for key in ("first", "second"))
-            if len(first) != len(second):
-                raise InputError("first and second must list the same number of bits")
-            settings = list(_Detector(table.get("circuits"), *lists, first, second).settings(job))
-            calibration = list(self._calibration(job, table))
-        for circuit, setting in settings:
-            _add_setting(tally, circuit, setting, first + second)
-        for circuit, gates, bits in calibration:
-            _add_calibration(tally, circuit, gates, bits)
-        used = [row.ravel() for e in tally.entries if e.state for row in e.outcomes[e.times > 0]]
-        for bit, values in zip(first + second, zip(*used, strict=True), strict=False):
-            if not any(values):  # hexadecimal keys do not show how many bits there are
-                tally.warn(f"bit {bit} is 0 in every shot; is it the right one?")
-        if max(Counter(setting for _, setting in settings).values()) > 1:
-            tally.warn("several circuits have the same setting, and their counts were added")
-        return tally
+    def renamed(self, job: Job) -> list[Record]:
+        """Return the job's circuits under :attr:`own_names`, taken in order."""
+        if len(job.records) != len(self.own_names):
+            raise InputError(
+                f"{self.source} names {len(self.own_names)} circuits, "
+                f"but {job.source} has {len(job.records)}"
+            )
+        pairs = list(zip(job.records, self.own_names, strict=True))
+        for record, name in pairs:
+            if not name.startswith("qnd-"):
+                raise InputError(f"{self.source}: {shown(name)} is no circuit of qnd protocol")
+            if record.name.startswith("qnd-") and record.name.removesuffix(".qasm") != name:
+                raise InputError(f"{self.source} has {name} where {job.source} has {record.name}")
+        if not job.in_order:
+            raise InputError(f"{job.source} is sorted by name, so its order of circuits is lost")
+        return [replace(record, name=name) for record, name in pairs]
 
-    def _calibration(
-        self, job: Job, table: Mapping[str, Any]
-    ) -> Iterator[tuple[Circuit, str, Bits]]:
+    def describe(self, job: Job) -> dict[str, Detector]:
+        """Return the circuits and bits of each detector."""
+        found = {name: self._detector(job, name) for name in self.detectors}
+        used = {part.record for detector in found.values() for part in detector.parts}
+        for name, table in self.detectors.items():
+            if "offset" in table:
+                fitting = _matches(table["circuits"], {"index": ()}, job)
+                if others := [record.name for record, _ in fitting if record not in used]:
+                    found[name].remarks.append(
+                        f"{len(others)} circuits such as {shown(others[0])} fit the layout's "
+                        "pattern but lie outside its numbers, and were left out"
+                    )
+        return found
+
+    def _detector(self, job: Job, name: str) -> Detector:
+        table = self.detectors[name]
+        names = dict(zip(("state", "gate"), self.names(name), strict=True))
+        with located(f"{self.source}, detector {shown(name)}" if name else self.source):
+            herald = "herald" in table
+            keys = ("herald", "first", "second")[not herald :]
+            readouts = [_bits(key, table.get(key)) for key in keys]
+            if len({len(bits) for bits in readouts}) > 1:
+                raise InputError(f"{' and '.join(keys)} must list the same number of bits")
+            bits = tuple(itertools.chain(*readouts))
+            parts = [
+                Part(record, Program(state, (gate,), herald), bits)
+                for record, (state, gate) in _settings(job, table, names, len(readouts[0]))
+            ]
+            calibration = self._calibration(job, table, readouts[0] if herald else ())
+        detector = Detector(parts + calibration, {"layout": self.source})
+        if max(Counter(part.program for part in parts).values()) > 1:
+            detector.remarks.append(
+                "several circuits have the same setting, and their counts were added"
+            )
+        if not parts[0].record.kerneled:  # hexadecimal keys do not show how many bits there are
+            ever = np.vstack([part.outcomes(job)[0] for part in parts]).any(axis=0).ravel()
+            detector.remarks += [
+                f"bit {bit} is 0 in every shot; is it the right one?"
+                for bit, seen in list(zip(bits, ever, strict=True))[herald * len(readouts[0]) :]
+                if not seen
+            ]
+        return detector
+
+    def _calibration(self, job: Job, table: Mapping[str, Any], herald: Bits) -> list[Part]:
         if not self.calibration and "calibration_bit" not in table:
-            return
+            return []
         bits = _bits("calibration_bit", table.get("calibration_bit"))
         if len(bits) != 1:
             raise InputError("calibration circuits are for one qubit; give one calibration_bit")
         sequences = _texts("calibration sequences", self.calibration.get("sequences"))
-        for circuit, texts in _matches(self.calibration.get("circuits"), {"index": ()}, job):
-            if "index" not in texts:
-                raise InputError("the calibration's circuits must hold {index}")
-            yield circuit, _pick(sequences, texts["index"], circuit), bits
+        matches = _matches(self.calibration.get("circuits"), {"index": ()}, job)
+        if "index" not in matches[0][1]:
+            raise InputError("the calibration's circuits must hold {index}")
+        return [
+            Part(
+                record, Program(None, tuple(zip(gate_sequence(text))), bool(herald)), herald + bits
+            )
+            for record, text in _numbered(matches, sequences, self.calibration.get("offset"))
+        ]

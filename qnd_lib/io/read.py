@@ -12,8 +12,8 @@ from . import iq
 from .arrays import read_arrays
 from .counting import to_counts
 from .data import Data, Options, Settings, refuse_unused
-from .jobs import read_job
-from .layout import Layout, own_tally
+from .job_detectors import read_job_detectors
+from .layout import Layout
 from .operations import Operations
 from .saved import is_saved, restore
 from .sheets import Sheet, read_sheets
@@ -82,14 +82,6 @@ def _read_arrays(data: Data, options: Options) -> Mapping[str, Any]:
     return {"": iq.shots_of_arrays(data.name, arrays, names)}
 
 
-def _read_job(data: Data, options: Options) -> dict[str, Tally]:
-    layout = None if options.layout is None else Layout.read(options.layout)
-    job = read_job(data.content, data.name)
-    if layout is None:
-        return {"": own_tally(job)}
-    return {detector: layout.tally(job, detector) for detector in layout.detectors}
-
-
 def _read_saved(data: Data, options: Options) -> dict[str, Counts]:
     options.refuse_layout(data.name)
     saved = restore(data.name, data.content)
@@ -101,7 +93,7 @@ READERS = (
     Reader("saved result", lambda data: is_saved(data.content), _read_saved),
     Reader("arrays", _holds_arrays, _read_arrays),
     Reader("table", lambda data: data.kind in ("text", "xlsx"), _read_tables),
-    Reader("Qiskit result", lambda data: True, _read_job),
+    Reader("Qiskit result", lambda data: True, read_job_detectors),
 )
 """Every format. The first reader that recognises the data reads them."""
 

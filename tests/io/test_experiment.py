@@ -2,6 +2,7 @@
 
 import csv
 import json
+import tomllib
 
 import numpy as np
 import openqasm3
@@ -177,3 +178,111 @@ def test_filled_in_table_is_read_back_and_never_replaced(options, protocol, outc
     again = CliRunner().invoke(main, ["protocol", str(tmp_path), *map(str, options)])
     assert again.exit_code == 2
     assert table.read_text() == text
+
+
+EXPERIMENTS = [
+    ({"experiment": "quick"}, qnd.Protocol.quick()),
+    ({"experiment": "full"}, qnd.Protocol.full()),
+    ({"experiment": "strings", "readouts": 12}, qnd.Protocol.strings(12)),
+    ({"herald": True}, qnd.Protocol.paper().heralded()),
+    ({"experiment": "full", "herald": True}, qnd.Protocol.full().heralded()),
+    ({"experiment": "strings", "herald": True}, qnd.Protocol.strings().heralded()),
+]
+
+
+def flags(options):
+    return [f"--{key}" + ("" if value is True else f"={value}") for key, value in options.items()]
+
+
+def fill_in(path, counts):
+    """Do what the experimentalist does: copy each count into its row of the table."""
+    names, filled = counts.protocol, []
+    for row in (rows := list(csv.DictReader(path.read_text().splitlines()))):
+        if "outcomes" in row:
+            strings = zip(*counts.strings[row["state"], tuple(row["gates"].split())], strict=True)
+            filled += [row | {"outcomes": " ".join(map(str, s)), "count": n} for s, n in strings]
+        elif "outcome" in row:
+            count = counts.calibration[tuple(row["gates"].split())][int(row["outcome"])]
+            filled.append(row | {"count": 7 if row.get("herald") == "1" else count})
+        else:
+            setting = names.state_names.index(row["state"]), names.gate_names.index(row["gate"])
+            outcomes = [int(row[key]) for key in ("herald", "first", "second") if key in row]
+            table = counts.heralded if "herald" in row else counts.array
+            filled.append(row | {"count": table[*setting, *outcomes]})
+    with path.open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(filled)
+
+
+@pytest.mark.filterwarnings("ignore:.*most settings have")
+@pytest.mark.parametrize(("options", "protocol"), EXPERIMENTS)
+def test_tables_read_back_as_the_same_experiment(options, protocol, detector, tmp_path):
+    run("protocol", tmp_path, *flags(options))
+    counts = qnd.sample_counts(detector, 300, seed=1, protocol=protocol, initial_excitation=0.1)
+    for table in tmp_path.glob("*.csv"):
+        fill_in(table, counts)
+    calibration = tmp_path / "calibration.csv" if protocol.calibration else None
+    found = qnd.read_counts(tmp_path / "counts.csv", calibration=calibration)
+    assert found.protocol == protocol
+    for key in ("array", "heralded", "strings", "calibration"):
+        assert found.to_dict().get(key) == counts.to_dict().get(key)
+
+
+@pytest.mark.parametrize(("options", "protocol"), EXPERIMENTS)
+def test_circuits_read_back_as_the_same_experiment(options, protocol):
+    circuits = qnd.protocol_circuits(**options)
+    result = simulator(None).run(circuits, shots=40).result()
+    # A perfect device gives just the outcomes that a perfect instrument can.
+    ideal = qnd.sample_counts(qnd.Instrument.ideal(), 1000, seed=1, protocol=protocol)
+    for form in (result, {circuit.name: result.get_counts(circuit) for circuit in circuits}):
+        counts = qnd.read_counts(form)
+        assert counts.protocol == protocol
+        assert counts.order == protocol.circuits
+        assert np.array_equal(counts.array > 0, ideal.array > 0)
+        assert counts.dropped == (0 if protocol.herald else None)
+        for word, outcomes in ideal.calibration.items():
+            assert np.array_equal(counts.calibration[word] > 0, outcomes > 0)
+        for circuit, (rows, _) in ideal.strings.items():
+            assert counts.strings[circuit][0].tolist() == rows.tolist()
+
+
+def test_qasm_programs_find_their_way_back(tmp_path):
+    pytest.importorskip("qiskit_qasm3_import")
+    run("protocol", tmp_path, "--experiment=quick", "--herald", "--ring-down-ns=400")
+    names = tomllib.loads((tmp_path / "layout.toml").read_text())["names"]
+    circuits = [qiskit.qasm3.load(tmp_path / f"qasm/{name}.qasm") for name in names]
+    ours = qnd.protocol_circuits(experiment="quick", herald=True, ring_down_ns=400)
+    assert list(steps_of_circuit(circuits[3])) == list(steps_of_circuit(ours[3]))
+    assert [step.params for step in ours[3].data if step.name == "delay"] == [[400], [400]]
+    result = primitives.SamplerV2().run(circuits, shots=10).result()
+    with pytest.raises(qnd.InputError, match=r"lost their names.*layout\.toml"):
+        qnd.read_counts(result)
+    counts = qnd.read_counts(result, layout=tmp_path / "layout.toml")
+    assert counts.protocol == qnd.Protocol.quick().heralded()
+    assert counts.array.reshape(4, 4).argmax(axis=1).tolist() == [0b00, 0b01, 0b11, 0b10]
+    with pytest.raises(qnd.InputError, match="names 4 circuits, but the data has 3"):
+        qnd.read_counts(list(result)[1:], layout=tmp_path / "layout.toml")
+
+
+def test_qpy_is_in_a_version_that_qiskit_2_0_reads(tmp_path):
+    run("protocol", tmp_path, "--experiment=quick")
+    assert (tmp_path / "circuits.qpy").read_bytes()[:7] in (b"QISKIT\x0d", b"QISKIT\x0e")
+
+
+@pytest.mark.parametrize(
+    ("message", "options"),
+    [
+        ("readouts is for the experiment strings", "--readouts 10"),
+        ("readouts must be at least 3", "--experiment strings --readouts 2"),
+        ("the experiment full is for one qubit", "--experiment full --qubits 2"),
+        ("a herald is for one qubit", "--herald --qubits 2"),
+        ("not a qutrit", "--experiment quick --levels 3"),
+        ("nanoseconds, not seconds", "--ring-down-ns 5e-7"),
+    ],
+)
+def test_impossible_experiment_is_refused(message, options, tmp_path):
+    result = CliRunner().invoke(main, ["protocol", str(tmp_path), *options.split()])
+    assert result.exit_code == 2
+    assert message in result.output
+    assert not list(tmp_path.iterdir())

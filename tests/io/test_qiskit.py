@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -181,3 +182,159 @@ def test_wrong_layout_is_refused(message, change, clean):
 def test_doubtful_result_is_refused(message, text, write):
     with pytest.raises(qnd.InputError, match=message):
         qnd.read_counts(write(text, "job.json"))
+
+
+def loop_of(protocol, calibration=()):
+    return (*protocol.circuits, *((None, word) for word in calibration))
+
+
+def test_the_order_of_the_job_is_kept(clean):
+    tables = dictionaries(clean) | {
+        "qnd-calibration-x.y90": {"0": 5},
+        "qnd-calibration-x": {"1": 5},
+    }
+    words = [("x", "y90"), ("x",)]
+    assert qnd.read_counts(tables).order == loop_of(PAPER, words)
+    backwards = dict(reversed(tables.items()))
+    assert qnd.read_counts(backwards).order == loop_of(PAPER, words)[::-1]
+    assert qnd.read_counts(json.loads(json.dumps(tables, sort_keys=True))).order is None
+
+
+def test_other_circuits_and_other_jobs_interrupt_the_order(clean):
+    tables = list(dictionaries(clean).items())
+    foreign = [("bell", {"00": 1}), ("ghz", {"00": 1})]
+    one = saved_result(dict(tables[:5] + foreign + tables[5:]), [["c", 2]])
+    circuits = PAPER.circuits
+    assert qnd.read_counts([one]).order == (*circuits[:5], None, *circuits[5:])
+    two = [saved_result(dict(part), [["c", 2]]) for part in (tables[:5], tables[5:])]
+    assert qnd.read_counts(two).order == (*circuits[:5], None, *circuits[5:], None)
+    two[1]["backend_name"] = "other lab"
+    with pytest.raises(qnd.InputError, match="mixes the backends lab and other lab"):
+        qnd.read_counts(two)
+
+
+def test_order_of_the_public_job_through_its_layout(hardware):
+    layout = Path(__file__).parents[2] / "book/manual/ibm_perth_qubits.toml"
+    order = qnd.read_detectors(hardware / "ibm_perth/device_job.json", layout=layout)[
+        "qubit 3"
+    ].order
+    assert len(order) == 64 + 18 + 1
+    assert order[1] == (None, ("id", "id", "x"))
+    assert order[64:67] == (("g", ("id",)), ("g", ("h",)), ("g", ("xm90",)))
+    assert order[-1] is None  # the pairs
+
+
+NUMBERED = LISTS | {"circuits": "circuit-{index}", "first": 0, "second": 1}
+
+
+def test_layout_with_an_offset(clean):
+    tables = dictionaries(clean, lambda s, g: f"circuit-{450 + 3 * s + g}")
+    with pytest.raises(qnd.InputError, match="if they count from 450, add offset = 450"):
+        qnd.read_counts(tables, layout=NUMBERED)
+    for wrong in (449, 451):
+        with pytest.raises(qnd.InputError, match=r"there is no 4\d\d; the job has 450 to 467"):
+            qnd.read_counts(tables, layout=NUMBERED | {"offset": wrong})
+    layout = NUMBERED | {"offset": 450}
+    assert qnd.read_counts(tables, layout=layout).array.tolist() == clean.array.tolist()
+
+    tables |= {"circuit-468": {"0": 9, "1": 1}, "circuit-469": {"1": 10}}
+    with pytest.warns(UserWarning, match="2 circuits such as 'circuit-468'"):
+        qnd.read_counts(tables, layout=layout)
+    calibration = {"circuits": "circuit-{index}", "offset": 468, "sequences": ["I", "X/2 X/2"]}
+    counts = qnd.read_counts(
+        tables, layout=layout | {"calibration": calibration, "calibration_bit": 0}
+    )
+    assert counts.calibration["x90", "x90"].tolist() == [0, 10]
+    assert counts.order == loop_of(PAPER, [("id",), ("x90", "x90")])
+
+
+def test_layout_with_a_herald():
+    layout = {"circuits": "{index}", "states": ["g"], "gates": ["x"]}
+    layout |= {"herald": 2, "first": 0, "second": 1}
+    counts = qnd.read_counts([{"010": 80, "001": 10, "101": 10}], layout=layout)
+    assert counts.array[0, 0].tolist() == [[0, 80], [10, 0]]
+    assert counts.dropped == pytest.approx(0.1)
+
+
+def rest_result(metadata, **registers):
+    data = {name: {"samples": s, "num_bits": bits} for name, (s, bits) in registers.items()}
+    pub = {"data": data, "metadata": {"circuit_metadata": metadata}}
+    return {"results": [pub], "metadata": {"version": 2}}
+
+
+def test_rest_result_joins_its_registers_shot_by_shot(write):
+    second, first = (["0x1", "0x1", "0x1", "0x0"], 1), (["0x0", "0x0", "0x1", "0x0"], 1)
+    result = rest_result({"qnd": "qnd-g-x"}, second=second, first=first)
+    counts = qnd.read_counts(write(json.dumps(result), "job.json"))
+    assert counts.array[0, 0].tolist() == [[1, 2], [0, 1]]
+    wide = rest_result({}, c=(["0x200", "0x200", "0x1"], 10))
+    layout = {"circuits": "{index}", "states": ["e"], "gates": ["x"], "first": 9, "second": 0}
+    assert qnd.read_counts(wide, layout=layout).array[0, 0].tolist() == [[0, 1], [2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("message", "second"),
+    [
+        ("register 'second': shot 1 must be 1 bits in hexadecimal", (["0x1", "0x2"], 1)),
+        ("shot 0 must be 1 bits in hexadecimal", (["1", "0"], 1)),
+        ("shots do not match those of 'first'", (["0x1"], 1)),
+        ("should have 2 classical bits", (["0x1", "0x2"], 2)),
+    ],
+)
+def test_doubtful_rest_result_is_refused(message, second):
+    with pytest.raises(qnd.InputError, match=message):
+        qnd.read_counts(rest_result({"qnd": "qnd-g-x"}, first=(["0x0", "0x0"], 1), second=second))
+
+
+def test_stored_job_with_pinned_qubits():
+    """Names and metadata of version 1, in circuits on the qubits 4 and 1 of a fake backend."""
+    found = qnd.read_detectors(Path(__file__).parent / "samples/pinned_job_v1.json")
+    assert list(found) == ["qubit 4", "qubit 1"]
+    counts = found["qubit 1"]
+    expected = {"qubits": [1], "neighbours": [[0, 2]], "coordinates": [[2, 2]]}
+    expected |= {"backend": "fake_manila", "ring_down_ns": 512.0, "simulated": True}
+    assert counts.provenance.items() >= expected.items()
+    rows, times = counts.strings["g", ("id", "x", "x", "id")]
+    assert rows[times.argmax()].tolist() == [0, 0, 1, 0, 0]
+    assert counts.protocol == qnd.Protocol.strings(5).heralded()
+
+
+@pytest.mark.parametrize(
+    ("message", "note"),
+    [
+        ("ran with backend b, and earlier circuits of qubit 3 with a", {"backend": "b"}),
+        ("ran with ring_down_ns 500", {"ring_down_ns": 500}),
+        ("mixes the backends", {"backend": "b", "qubits": [[4]]}),
+        ("mixes circuits that were pinned", None),
+        ("version 2", {"version": 2}),
+        ("groups of 1 qubits", {"qubits": [[3, 4]]}),
+        ("should have 4 classical bits", {"qubits": [[3], [4]]}),
+        ("not valid as one of our circuits", {"qubits": 3}),
+    ],
+)
+def test_circuits_that_do_not_belong_together_are_refused(message, note):
+    pinned, bits = {"version": 1, "backend": "a", "qubits": [[3]]}, (["0x0"], 1)
+    notes = {"qnd-g-id": pinned, "qnd-g-x": note and pinned | note}
+    results = [
+        rest_result({"qnd": name, "qnd_placement": placement}, first=bits, second=bits)
+        for name, placement in notes.items()
+    ]
+    with pytest.raises(qnd.InputError, match=message):
+        qnd.read_detectors(results)
+
+
+@pytest.mark.parametrize(
+    ("message", "whole", "own"),
+    [
+        ("twirled", {}, {"num_randomizations": 32}),
+        ("dynamical decoupling", {"options": {"dynamical_decoupling": {"enable": True}}}, {}),
+        ("init_qubits off", {"options": {"execution": {"init_qubits": False}}}, {}),
+        ("not pinned", {"execution": {"execution_spans": []}}, {}),
+    ],
+)
+def test_what_spoils_a_job_is_pointed_out(message, whole, own):
+    result = rest_result({"qnd": "qnd-g-x"}, first=(["0x0"], 1), second=(["0x1"], 1))
+    result["metadata"] |= whole
+    result["results"][0]["metadata"] |= own
+    with pytest.warns(UserWarning, match=message):
+        assert message in qnd.read_counts(result).provenance["remarks"][0]
