@@ -15,6 +15,7 @@ from .data import Data, Options, Settings, refuse_unused
 from .job_detectors import read_job_detectors
 from .layout import Layout
 from .operations import Operations
+from .pygsti import holds_pygsti, read_pygsti
 from .saved import is_saved, restore
 from .sheets import Sheet, read_sheets
 from .source import PathLike, Source
@@ -92,6 +93,7 @@ def _read_saved(data: Data, options: Options) -> dict[str, Counts]:
 READERS = (
     Reader("saved result", lambda data: is_saved(data.content), _read_saved),
     Reader("arrays", _holds_arrays, _read_arrays),
+    Reader("pyGSTi data set", holds_pygsti, read_pygsti),
     Reader("table", lambda data: data.kind in ("text", "xlsx"), _read_tables),
     Reader("Qiskit result", lambda data: True, read_job_detectors),
 )
