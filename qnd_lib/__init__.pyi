@@ -1,5 +1,6 @@
 from .errors import InputError as InputError
 from .instrument.instrument import Instrument as Instrument
+from .io.chip import chip_table as chip_table
 from .io.device import read_device as read_device
 from .io.experiment import protocol_circuits as protocol_circuits
 from .io.export import write_counts as write_counts
@@ -23,6 +24,7 @@ from .readout.parameters import Readout as Readout
 from .readout.response import mean_response as mean_response
 from .readout.trajectories import sample_readouts as sample_readouts
 from .readout.trajectories import simulate_counts as simulate_counts
+from .tomography.chip import reconstruct_all as reconstruct_all
 from .tomography.counts import Counts as Counts
 from .tomography.fit import Fit as Fit
 from .tomography.protocol import Protocol as Protocol

@@ -1,7 +1,11 @@
 """The ``qnd`` command. Each subcommand is a module of ``qnd_lib.commands``."""
 
+import codecs
 import importlib
+import io
 import pkgutil
+import sys
+import unicodedata
 import warnings
 from typing import Any
 
@@ -10,6 +14,31 @@ import click
 from . import __version__, commands
 from .errors import InputError
 
+_SPELLINGS = {
+    **{"−": "-", "–": "-", "≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "→": "->", "±": "+-"},
+    **{"×": "x", "·": "*", "°": " deg", "√": "sqrt", "′": "'", "⟨": "<", "⟩": ">", "µ": "u"},
+}
+
+
+def _spelling(character: str) -> str:
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    words = unicodedata.name(character, "").split()
+    if words[:1] == ["GREEK"] and len(words) == 4:
+        return words[3].capitalize() if words[1] == "CAPITAL" else words[3].lower()
+    plain = unicodedata.normalize("NFKD", character).replace("−", "-").encode("ascii", "ignore")
+    return (plain or character.encode("ascii", "backslashreplace")).decode()
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Write in ASCII what the output's encoding lacks, as in a redirected Windows console."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_spelling, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error("qnd-spell-out", _spell_out)
+
 
 class _Refused(click.ClickException):
     exit_code = 2
@@ -17,6 +46,12 @@ class _Refused(click.ClickException):
 
 class _Commands(click.Group):
     """Finds the subcommands, and reports refused input and warnings in one line each."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="qnd-spell-out")
+        return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         names = (module.name for module in pkgutil.iter_modules(commands.__path__))

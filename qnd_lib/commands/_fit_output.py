@@ -5,25 +5,49 @@ import textwrap
 from typing import Any
 
 from ..instrument.quantifiers import QUANTIFIERS
-from ..io.description import data_lines
+from ..io import findings
+from ..io.description import data_lines, model_name, rejection
 from ..io.discriminator import Discriminator
+from ..tomography.chip import Fits, leading
+from ..tomography.comparison import QUANTITIES, SYMBOLS, Comparison, measured, outliers
 from ..tomography.fit import Fit
 
-_PROVENANCE_LINES = ("Source", "Read as", "Shots", "Calibration", "Ignored columns")
+_PROVENANCE_LINES = (
+    "Source",
+    "Read as",
+    "Axes",
+    "Shots",
+    "Herald",
+    "Calibration",
+    "Ignored columns",
+)
+_MOST_IN_FULL = 8  # A larger chip gets its table alone.
+
+
+def _budget(fit: Fit) -> dict[str, float | None]:
+    """Return the error budget, with None for what the data leave open."""
+    unknown = [] if "qndness" in fit.estimate else ["misassignment", "decay", "excitation"]
+    if "coherence" in getattr(fit, "untested", ()):
+        unknown += ["rotation", "axis_tilt", "coherence"]
+    return {**fit.instrument.error_budget(), **dict.fromkeys(unknown)}
 
 
 def _record(fit: Fit) -> dict[str, Any]:
     provenance = fit.counts.provenance
     record = {
+        **dict.fromkeys((*QUANTIFIERS, "leakage")),
         **fit.estimate,
         "std": fit.std,
         "interval": fit.interval,
+        "bounds": getattr(fit, "bounds", {}),
+        "untested": getattr(fit, "untested", ()),
+        "assumptions": getattr(fit, "assumptions", ""),
         "deviance": fit.deviance,
         "dof": fit.dof,
         "p_value": fit.p_value,
         "poor_fit": fit.poor,
         "diagnosis": fit.diagnosis(),
-        "error_budget": fit.instrument.error_budget(),
+        "error_budget": _budget(fit),
         "spam_parameters": fit.spam_parameters,
         "gauge_range": fit.gauge_range,
         "marginals": [{key: getattr(part, key) for key in QUANTIFIERS} for part in fit.marginals],
@@ -31,13 +55,16 @@ def _record(fit: Fit) -> dict[str, Any]:
         "spam": fit.spam,
         "bootstrap": fit.bootstrap,
         "seed": fit.seed,
-        "total_shots": int(fit.counts.array.sum()),
+        "total_shots": fit.counts.total_shots,
+        "dropped": fit.counts.dropped,
         "simulated": bool(provenance.get("simulated")),
         "warnings": provenance.get("remarks", []),
     }
     if "discriminator" in provenance:
         discriminator = Discriminator.from_dict(provenance["discriminator"])
         record |= discriminator_record(discriminator)
+    if leading(fit) is not fit:
+        record["recommended"] = _record(leading(fit))
     return record
 
 
@@ -47,11 +74,26 @@ def discriminator_record(discriminator: Discriminator) -> dict[str, Any]:
     return {"discriminator": {"accuracy": discriminator.accuracy, "assignment": assignment}}
 
 
-def as_json(fits: dict[str, Fit]) -> str:
+def as_json(fits: Fits, comparison: Comparison | None = None) -> str:
     """Return the result of one detector, or those of several under the key ``detectors``."""
     records = {name: _record(fit) for name, fit in fits.items()}
-    result = {"detectors": records} if len(fits) > 1 else next(iter(records.values()))
+    result: dict[str, Any] = next(iter(records.values()))
+    if fits.several:
+        result = {"detectors": records, "failed": fits.failed, "outliers": outliers(fits)}
+    if comparison:
+        changes = [change._asdict() for change in comparison.changes]
+        result["comparison"] = comparison._asdict() | {"changes": changes}
     return json.dumps(result, indent=2, allow_nan=False)
+
+
+def json_warnings(fits: Fits) -> list[str]:
+    """Return a line for each fit whose numbers in the JSON the data reject."""
+    return [
+        f"{name + ': ' if name else ''}{fit.diagnosis()[0]}"
+        + (' Use the result under "recommended".' if leading(fit) is not fit else "")
+        for name, fit in fits.items()
+        if fit.poor
+    ]
 
 
 def discriminator_text(discriminator: Discriminator) -> str:
@@ -71,22 +113,53 @@ def _one(name: str, fit: Fit) -> str:
         lines.append("These data are simulated.")
     if "discriminator" in provenance:
         lines.append(discriminator_text(Discriminator.from_dict(provenance["discriminator"])))
-    lines += [
-        "",
-        *(textwrap.fill(line, 100, break_on_hyphens=False) for line in fit.summary().splitlines()),
-    ]
+    return "\n".join([*lines, "", _wrapped([*leading(fit).summary().splitlines(), rejection(fit)])])
+
+
+def _wrapped(lines: list[str]) -> str:
+    return "\n".join(textwrap.fill(line, 100, break_on_hyphens=False) for line in lines if line)
+
+
+def _table(fits: Fits) -> str:
+    found = {name: measured(leading(fit)) for name, fit in fits.items()}
+    keys = [k for k in QUANTITIES if k != "crosstalk" or any(k in row for row in found.values())]
+    rows = [["detector", *(SYMBOLS[key] for key in keys), "deviance / dof", "fit"]]
+    for name, fit in fits.items():
+        best = leading(fit)
+        values = [findings.in_words(found[name][k]) if k in found[name] else "-" for k in keys]
+        model = model_name(best) + ": poor fit" * best.poor
+        rows.append([name, *values, f"{best.deviance:,.0f} / {best.dof:g}", model])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if any("-" in row[1:] for row in rows):
+        lines.append(f"-: {findings.NOT_MEASURED}")
     return "\n".join(lines)
 
 
-def as_text(fits: dict[str, Fit]) -> str:
-    """Return each detector's data and summary, and for several a closing table."""
-    blocks = [_one(name, fit) for name, fit in fits.items()]
-    if len(fits) > 1:
-        width = max(8, *map(len, fits))
-        table = [f"{'detector':{width}}  {'F':6}  {'Q':6}  {'D':6}  deviance / dof"]
-        for name, fit in fits.items():
-            values = "  ".join(f"{fit.estimate[key]:.4f}" for key in QUANTIFIERS)
-            verdict = f"{fit.deviance:,.0f} / {fit.dof:g}" + ("  poor fit" if fit.poor else "")
-            table.append(f"{name:{width}}  {values}  {verdict}")
-        blocks.append("\n".join(table))
-    return "\n\n".join(blocks)
+def _chip(fits: Fits) -> list[str]:
+    lines = [findings.simulated(fits), *findings.medians(fits)]
+    lines += [f"Outlier {name}: {text}." for name, text in findings.outlier_lines(fits).items()]
+    lines += [f"Not fitted: {name}: {reason}" for name, reason in fits.failed.items()]
+    lines += findings.cautions(fits) + findings.assumptions(fits)
+    if len(fits) > _MOST_IN_FULL:
+        lines.append("For intervals and diagnoses, use --report, --table or --detector NAME.")
+    return lines
+
+
+def as_text(fits: Fits, comparison: Comparison | None = None) -> str:
+    """Return each detector's data and summary, and for several a table and what stands out."""
+    if len(fits) <= _MOST_IN_FULL:
+        blocks = [_one(name, fit) for name, fit in fits.items()]
+    else:
+        data = [data_lines(fit.counts) for fit in fits.values()]
+        read = (f"{key}: {d[key]}" for key in ("Read as", "Axes") for d in data if key in d)
+        blocks = [_wrapped(list(dict.fromkeys(read)))]
+    if fits.several:
+        blocks += [_table(fits), _wrapped(_chip(fits))]
+    if comparison:
+        changed = [
+            f"  {name + ': ' if name else ''}{'; '.join(map(str, changes))}"
+            for name, changes in comparison.significant.items()
+        ]
+        blocks.append(_wrapped(["Since the earlier result:", *changed, *comparison.sentences()]))
+    return "\n\n".join(filter(None, blocks))

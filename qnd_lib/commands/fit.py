@@ -12,18 +12,20 @@ from ..errors import InputError, shown
 from . import _options
 
 if TYPE_CHECKING:
-    from ..tomography.counts import Counts
-    from ..tomography.fit import Fit
+    from ..tomography.chip import Fits
+    from ..tomography.comparison import Comparison
 
 _PATH = click.Path(path_type=Path)
 _READING = ("layout", "protocol", "calibration", "iq_calibration")
 _FITTING = ("method", "spam", "observable", "bootstrap", "seed")
+_WRITING = ("report", "save", "export", "table")
 
 _EPILOG = """\b
 Examples:
   qnd fit counts.csv --report report.html
-  qnd fit job.json --spam fit --save fit.json
-  qnd fit shots.npz --json
+  qnd fit job.json --method auto --save fit.json
+  qnd fit qubits.json pairs.json --report chip.html --table chip.csv
+  qnd fit today.json --compare yesterday.json
 
 \b
 Results of the circuits from `qnd protocol` need no options. For other
@@ -31,11 +33,13 @@ circuits, a --layout file says which circuits and bits are which:
   circuits = "tomo_{state}_{gate}"  # positions in these lists, or names
   states = ["g", "e", "plus", "minus", "plus_i", "minus_i"]
   gates = ["id", "h", "xm90"]
+  offset = 450  # the first {index}, if circuits are named by one
   [detectors]  # classical bit 0 is the rightmost of a Qiskit key
   "qubit 0" = { first = 0, second = 2 }
   "qubit 1" = { first = 1, second = 3 }
 
-The manual's page "Your own data" describes every format.
+The manual describes every format under "Your own data", Qiskit jobs on its
+page on IBM devices, and the outputs under "Results and reports".
 """
 
 
@@ -50,76 +54,113 @@ def _observable(text: str | None) -> list[float] | None:
         ) from None
 
 
-def _check_outputs(inputs: list[Path], report: Path | None, save: Path | None, export: Any) -> None:
+def _check_outputs(files: tuple[Path, ...], options: dict[str, Any]) -> None:
     """Refuse, before any work is done, an output that would replace data."""
     from ..io.export import check_table_path
     from ..io.output import REPORT_MARKER, SAVED_MARKER, check_output
 
+    inputs = [*files, *filter(None, (options[name] for name in (*_READING, "compare")))]
     taken = {path.expanduser().resolve() for path in inputs}
-    for path in filter(None, (report, save, export)):
-        if (resolved := path.expanduser().resolve()) in taken:
-            raise InputError(f"{path} is named twice; each output needs a file of its own")
+    markers = {"report": REPORT_MARKER, "save": SAVED_MARKER}
+    for name in filter(options.get, _WRITING):
+        if (resolved := options[name].expanduser().resolve()) in taken:
+            raise InputError(f"{options[name]} is named twice; each output needs a file of its own")
         taken.add(resolved)
-    if report:
-        check_output(report, REPORT_MARKER)
-    if save:
-        check_output(save, SAVED_MARKER)
-    if export:
-        check_table_path(export)
+        if name in markers:
+            check_output(options[name], markers[name])
+        else:
+            check_table_path(options[name])
+
+
+def _given(names: tuple[str, ...]) -> bool:
+    context = click.get_current_context()
+    return any(context.get_parameter_source(name) != ParameterSource.DEFAULT for name in names)
 
 
 def _chosen(found: dict[str, Any], detectors: tuple[str, ...]) -> dict[str, Any]:
     from ..io.read import choose_detector
 
-    names = [choose_detector(list(found), detector) for detector in detectors]
-    return {name: found[name] for name in names or found}
+    if not detectors:
+        return found
+    absent = getattr(found, "skipped", None) or getattr(found, "failed", {})
+    names = [choose_detector([*found, *absent], detector) for detector in detectors]
+    for name in absent.keys() & names:
+        raise InputError(f"{name} cannot be fitted: {absent[name]}")
+    return {name: found[name] for name in names}
 
 
-def _with_replicas(fitting: dict[str, Any], counts: "Counts") -> dict[str, Any]:
-    """Choose as many replicas as take seconds, unless the user has chosen."""
-    if fitting["bootstrap"] is not None:
-        return fitting
-    if counts.protocol.dimension < 4:
-        return fitting | {"bootstrap": 1000}
-    if fitting["method"] == "two-step":
-        return fitting | {"bootstrap": 200}
-    click.echo("Joint replicas of two qubits are slow; for intervals, set --bootstrap", err=True)
-    return fitting | {"bootstrap": 0}
+def _saved(files: tuple[Path, ...]) -> "Fits | None":
+    """Return the fits of all the files together, if each is a saved fit."""
+    from ..io.saved import saved_fits
+    from ..tomography.chip import Fits
+
+    fits = Fits()
+    for file in files:
+        if not (saved := saved_fits(file)):
+            return None
+        for name, fit in saved.items():
+            name = name or (file.stem if len(files) > 1 else "")
+            if name in fits:
+                raise InputError(
+                    f"{file.name} holds {name}, and so does an earlier file; to set one result "
+                    "against another, use --compare"
+                )
+            fits[name] = fit
+        fits.failed |= getattr(saved, "failed", {})
+    return Fits(fits, {name: why for name, why in fits.failed.items() if name not in fits})
 
 
-def _fits(file: Path, options: dict[str, Any]) -> dict[str, "Fit"]:
+def _earlier(file: Path | None) -> "Fits | None":
+    if file is None:
+        return None
+    if not (fits := _saved((file,))):
+        cause = "is not one" if file.expanduser().is_file() else "does not exist"
+        raise InputError(f"--compare needs a fit that --save wrote, and {file} {cause}")
+    return fits
+
+
+def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None") -> "Fits":
     """Return the fit of each chosen detector. A saved fit is kept unless an option changes it."""
     from ..io.read import read_detectors
-    from ..io.saved import saved_fits
     from ..io.source import located
     from ..parallel import cluster
-    from ..tomography.reconstruction import reconstruct
+    from ..tomography.chip import as_fits, default_replicas, reconstruct_all
+    from ..tomography.comparison import shared_names
 
-    context = click.get_current_context()
-    sources = {context.get_parameter_source(name) for name in _READING + _FITTING}
-    if sources == {ParameterSource.DEFAULT} and (saved := saved_fits(file)):
-        return _chosen(saved, options["detectors"])
+    if not _given(_READING + _FITTING) and (saved := _saved(files)):
+        return as_fits("fits", _chosen(saved, options["detectors"]))
     fitting = {name: options[name] for name in _FITTING}
-    fitting["method"] = fitting["method"] or ("joint" if fitting["spam"] == "fit" else "two-step")
-    fitting["observable"] = _observable(fitting["observable"])
-    found = read_detectors(file, **{name: options[name] for name in _READING})
+    method = fitting["method"] or ("joint" if fitting["spam"] == "fit" else "two-step")
+    fitting |= {"method": method, "observable": _observable(fitting["observable"])}
+    data = list(files) if len(files) > 1 else files[0]
+    found = read_detectors(data, **{name: options[name] for name in _READING})
     found = _chosen(found, options["detectors"])
-    fits: dict[str, Fit] = {}
-    if fitting["spam"] != "fit" and options["calibration"]:
-        click.echo("Warning: calibration circuits are used only with --spam fit", err=True)
-    with cluster(options["scheduler"]):
-        for name, counts in found.items():
-            if len(found) > 1:
-                click.echo(f"Fitting {name} ({len(fits) + 1} of {len(found)})", err=True)
-            with located(f"{file.name}, {name}" if name else file.name):
-                settings = _with_replicas(fitting, counts)
-                fits[name] = reconstruct(counts, **settings, progress=sys.stderr.isatty())
+    if before:
+        shared_names(before, found)
+    if fitting["bootstrap"] is None and not all(
+        default_replicas(counts, method) for counts in found.values()
+    ):
+        click.echo(
+            "Joint replicas of two qubits are slow; for intervals, set --bootstrap", err=True
+        )
+    with cluster(options["scheduler"]), located(", ".join(file.name for file in files[:3])):
+        recommend = not _given(("method", "spam"))
+        fits = reconstruct_all(found, **fitting, recommend=recommend, progress=sys.stderr.isatty())
+    if options["calibration"] and not any(map(_uses_calibration, fits.values())):
+        click.echo("Warning: only --method auto and --spam fit use calibration circuits", err=True)
     return fits
+
+
+def _uses_calibration(fit: Any) -> bool:
+    return (
+        fit.method == "auto" or fit.spam == "fit" or getattr(fit, "recommended", None) is not None
+    )
 
 
 def _discriminate(file: Path, options: dict[str, Any]) -> None:
     """Show what one readout a shot can tell."""
     from ..io.iq import train_discriminator
+    from ..plots.report import write_report
     from ._fit_output import discriminator_record, discriminator_text
 
     discriminator = train_discriminator(file)
@@ -128,31 +169,43 @@ def _discriminate(file: Path, options: dict[str, Any]) -> None:
     else:
         click.echo(discriminator_text(discriminator))
     click.echo(f"Warning: {file.name} holds one readout a shot; F, Q and D need pairs", err=True)
-    _write(discriminator, options["report"], None, None)
+    if options["report"]:
+        write_report(discriminator, options["report"])
+        click.echo(f"Report: {options['report']}", err=True)
 
 
-def _write(result: Any, report: Path | None, save: Path | None, export: Path | None) -> None:
+def _write(
+    fits: "Fits", before: "Fits | None", comparison: "Comparison | None", options: dict[str, Any]
+) -> None:
     import qnd_lib as qnd
 
-    several = isinstance(result, dict)
-    if save:
-        qnd.save(result, save)
-        click.echo(f"Saved: {save}", err=True)
-    if report:
-        qnd.write_report(result, report)
-        click.echo(f"Report: {report}", err=True)
-    if export:
-        counts = {name: fit.counts for name, fit in result.items()} if several else result.counts
-        qnd.write_counts(counts, export)
-        click.echo(f"Counts: {export}", err=True)
+    from ..io.chip import chip_rows
+    from ..io.export import write_table
+
+    first = next(iter(fits.values()))
+    if path := options["save"]:
+        qnd.save(fits if fits.several else first, path)
+        click.echo(f"Saved: {path}", err=True)
+    if path := options["report"]:
+        qnd.write_report(fits, path, before=before)
+        click.echo(f"Report: {path}", err=True)
+    if path := options["table"]:
+        write_table(chip_rows(fits, comparison), path)
+        click.echo(f"Table: {path}", err=True)
+    if path := options["export"]:
+        counts = {name: fit.counts for name, fit in fits.items()}
+        qnd.write_counts(counts if fits.several else first.counts, path)
+        click.echo(f"Counts: {path}", err=True)
 
 
 @click.command(epilog=_EPILOG)
-@click.argument("file", type=_PATH)
+@click.argument("files", type=_PATH, nargs=-1, required=True, metavar="FILE...")
 @_options.as_json
 @click.option("--report", type=_PATH, help="Write a self-contained HTML report.")
 @click.option("--save", type=_PATH, help="Save the whole fit as JSON.")
 @click.option("--export", type=_PATH, help="Write the counts as a table: csv, tsv or xlsx.")
+@click.option("--table", type=_PATH, help="Write a row of results for each detector, likewise.")
+@click.option("--compare", type=_PATH, help="An earlier saved fit: mark what has changed since.")
 @click.option("--layout", type=_PATH, help="Which circuits and bits are which (TOML; see below).")
 @click.option(
     "--detector",
@@ -163,11 +216,12 @@ def _write(result: Any, report: Path | None, save: Path | None, export: Path | N
 )
 @click.option("--iq-calibration", type=_PATH, help="IQ shots of g, e and perhaps f, to train on.")
 @click.option("--protocol", type=_PATH, help="Your own or calibrated states and gates (TOML).")
-@click.option("--calibration", type=_PATH, help="Table of calibration circuits, for --spam fit.")
+@click.option("--calibration", type=_PATH, help="Table of calibration circuits.")
 @click.option(
     "--method",
-    type=click.Choice(["two-step", "joint"]),
-    help="The paper's two steps (default), or one likelihood over both measurements.",
+    type=click.Choice(["two-step", "joint", "auto"]),
+    help="The paper's two steps; one likelihood over both measurements; or that with every "
+    "imperfection that the data determine.  [default: two-step, then auto if that is rejected]",
 )
 @click.option(
     "--spam",
@@ -184,32 +238,35 @@ def _write(result: Any, report: Path | None, save: Path | None, export: Path | N
     "--bootstrap",
     type=int,
     help="Replicas for intervals and p-value; 0 gives the estimate alone.  "
-    "[default: 1000; for two qubits 200, or 0 with method joint]",
+    "[default: 1000; 200 for strings and two qubits, but 0 for joint fits of two]",
 )
 @click.option("--seed", type=int, default=1, show_default=True, help="Seed of the bootstrap.")
 @_options.scheduler
-def command(file: Path, **options: Any) -> None:
-    """Characterise a detector from its data: F, Q, D and a diagnosis.
+def command(files: tuple[Path, ...], **options: Any) -> None:
+    """Characterise a detector or a chip from its data: F, Q, D, leakage and a diagnosis.
 
     FILE is a count table (CSV, TSV or xlsx, with the columns state, gate, first, second, count),
-    a Qiskit result (JSON), raw IQ shots (npy, npz or CSV), or what --save wrote. Qubits, pairs and
-    qutrits are told apart by their labels. `qnd protocol` writes the experiment.
+    a Qiskit result, IQ shots or outcomes as your software saved them, or what --save wrote. Qubits,
+    pairs and qutrits are told apart by their labels. `qnd protocol` writes the experiment.
     """
     from ..io.iq import OnlyCalibration
-    from ._fit_output import as_json, as_text
+    from ..tomography.comparison import compare
+    from ._fit_output import as_json, as_text, json_warnings
 
-    outputs = [options[name] for name in ("report", "save", "export")]
-    _check_outputs([file, *filter(None, (options[name] for name in _READING))], *outputs)
+    _check_outputs(files, options)
+    before = _earlier(options["compare"])
     try:
-        fits = _fits(file, options)
+        fits = _fits(files, options, before)
     except OnlyCalibration:
-        if options["save"] or options["export"] or options["iq_calibration"]:
+        others = ("save", "export", "table", "compare", "iq_calibration")
+        if len(files) > 1 or any(map(options.get, others)):
             raise
-        _discriminate(file, options)
+        _discriminate(files[0], options)
         return
-    click.echo(as_json(fits) if options["as_json"] else as_text(fits))
-    if options["as_json"]:
-        for name, fit in fits.items():
-            if fit.poor:
-                click.echo(f"Warning: {name + ': ' if name else ''}{fit.diagnosis()[0]}", err=True)
-    _write(fits if len(fits) > 1 else next(iter(fits.values())), *outputs)
+    comparison = compare(before, fits) if before else None
+    try:
+        click.echo((as_json if options["as_json"] else as_text)(fits, comparison))
+        for line in json_warnings(fits) if options["as_json"] else ():
+            click.echo(f"Warning: {line}", err=True)
+    finally:  # A closed pipe must not cost the files.
+        _write(fits, before, comparison, options)

@@ -1,29 +1,49 @@
-"""What was read from a file, in words."""
+"""What was read from a file, and how it was fitted, in words."""
 
 from typing import Any
 
 import numpy as np
 
+from ..tomography.chip import leading
+from ..tomography.comparison import SYMBOLS
 from ..tomography.counts import Counts
+from ..tomography.fit import Fit
+
+
+def _shots(counts: Counts) -> str:
+    lengths = [circuit.readouts for circuit in counts.strings]
+    kinds = {"settings": counts.shots[counts.shots > 0]}
+    if lengths:
+        totals = np.array([times.sum() for _, times in counts.strings.values()])
+        kinds[f"strings of {_span(lengths)} readouts"] = totals
+    parts = [f"{_span(n)} in each of {n.size} {kind}" for kind, n in kinds.items() if n.size]
+    return f"{' and '.join(parts)}, with {counts.outcomes} outcomes"
+
+
+def _span(numbers: Any) -> str:
+    return f"{min(numbers):,}" + (f" to {max(numbers):,}" if np.ptp(numbers) else "")
 
 
 def data_lines(counts: Counts) -> dict[str, str]:
     """Return what was read, so that a misunderstanding of the file shows."""
     provenance, protocol = counts.provenance, counts.protocol
-    shots = counts.shots[counts.shots > 0]
-    each = f"{shots.min():,}" + (f" to {shots.max():,}" if np.ptp(shots) else "")
+    ring_down, dropped = provenance.get("ring_down_ns"), counts.dropped
     lines: dict[str, Any] = {
         "Source": provenance.get("source"),
         "Detector": provenance.get("detector"),
         "Read as": provenance.get("format"),
+        "Axes": provenance.get("axes"),
         "Title": provenance.get("title"),
         "Backend": provenance.get("backend"),
         "Job": provenance.get("job"),
         "Date": provenance.get("date"),
+        "Ring-down": ring_down and f"{ring_down} ns",
+        "Mid-circuit measurement": provenance.get("mid_circuit"),
         "Layout": provenance.get("layout"),
         "States and gates from": provenance.get("protocol"),
         "Ignored columns": provenance.get("ignored_columns"),
-        "Shots": f"{each} in each of {shots.size} settings, with {counts.outcomes} outcomes",
+        "Shots": _shots(counts),
+        "Herald": dropped is not None and f"{100 * dropped:.1f} % of the shots dropped",
         "Calibration": f"{len(counts.calibration)} circuits" if counts.calibration else None,
     }
     if protocol.parts:
@@ -35,3 +55,33 @@ def data_lines(counts: Counts) -> dict[str, str]:
         for name, value in lines.items()
         if value
     }
+
+
+def model_name(fit: Fit) -> str:
+    """Return the options that chose the model, as on the command line."""
+    return fit.method + (", spam fit" if fit.spam == "fit" else "")
+
+
+def verdict(fit: Fit) -> str:
+    """Return "poor" if the data reject the model, "good" if they could have, else "untested"."""
+    return "poor" if fit.poor else "good" if fit.bootstrap >= 99 else "untested"
+
+
+def method_line(fit: Fit) -> str:
+    """Return how the instrument was fitted, and what was fitted with it."""
+    if imperfections := getattr(fit, "imperfections", ()):
+        names = ", ".join(name.replace("_", " ") for name in imperfections)
+        return f"{fit.method} maximum likelihood, which also fits: {names}"
+    states = "fitted" if fit.spam == "fit" else "taken as given"
+    return f"{fit.method} maximum likelihood, with states and gates {states}"
+
+
+def rejection(fit: Fit) -> str:
+    """Return what became of a fit that a better one has replaced; else nothing."""
+    if leading(fit) is fit:
+        return ""
+    values = ", ".join(f"{SYMBOLS[key]} = {value:.4f}" for key, value in fit.estimate.items())
+    return (
+        f"These are the numbers of a better model (method auto). The data reject the {fit.method} "
+        f"fit (deviance {fit.deviance:.1f} for {fit.dof} degrees of freedom), which gives {values}."
+    )

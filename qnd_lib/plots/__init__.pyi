@@ -1,3 +1,5 @@
+from .chip import chip_figure as chip_figure
+from .chip import distribution_figure as distribution_figure
 from .choi import choi_bars as choi_bars
 from .choi import choi_figure as choi_figure
 from .choi import choi_table as choi_table

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..instrument.instrument import Instrument
 from ..tomography.fit import Fit
 from .style import BLUE, INK, WIDTH, level_names, styled
@@ -27,7 +28,20 @@ def _label_cells(ax: Axes, rows: Sequence[str], columns: Sequence[str], size: fl
     ax.spines[:].set_visible(False)
 
 
-def _element(value: complex) -> str:
+def povm_of(source: Instrument | Fit) -> np.ndarray:
+    """Return the POVM, with NaN for the coherences of a fit that did not measure them."""
+    if isinstance(source, Instrument):
+        return source.povm
+    known = np.eye(source.instrument.dimension, dtype=bool) | (
+        "coherence" not in getattr(source, "untested", ())
+    )
+    return np.where(known, source.instrument.povm, np.nan)
+
+
+def element_text(value: complex) -> str:
+    """Return a matrix element to three decimals, with any imaginary part on a second line."""
+    if np.isnan(value):
+        return "–"
     real, imaginary = round(value.real, 3) + 0.0, round(value.imag, 3)
     text = f"{real:.3f}" + (f"\n{imaginary:+.3f}i" if imaginary else "")
     return text.replace("-", "−")
@@ -40,29 +54,40 @@ def draw_povm(ax: Axes, effect: np.ndarray, levels: Sequence[str], outcome: str)
     for (row, column), value in np.ndenumerate(effect):
         colour = "white" if abs(value) > 0.4 else INK
         size = 11 if len(effect) < 4 else 9
-        ax.text(column, row, _element(value), ha="center", va="center", c=colour, fontsize=size)
+        text = element_text(value)
+        ax.text(column, row, text, ha="center", va="center", c=colour, fontsize=size)
     _label_cells(ax, [f"⟨{name}|" for name in levels], [f"|{name}⟩" for name in levels], 11)
     ax.set_title(rf"$\Pi_n$ for outcome {outcome}")
 
 
 @styled
-def povm_figure(instrument: Instrument, *, levels: Sequence[str] | None = None) -> Figure:
-    """Return a figure of the POVM elements Πₙ. ``levels`` names the basis states."""
-    names = level_names(instrument.dimension) if levels is None else levels
-    across = min(instrument.outcomes, 4 if instrument.dimension < 4 else 2)
-    down = math.ceil(instrument.outcomes / across)
+def povm_figure(instrument: Instrument | Fit, *, levels: Sequence[str] | None = None) -> Figure:
+    """Return a figure of the POVM elements Πₙ. ``levels`` names the basis states.
+
+    Of a fit, the elements that its data did not measure are dashes.
+    """
+    povm = povm_of(instrument)
+    outcomes, dimension, _ = povm.shape
+    names = level_names(dimension) if levels is None else levels
+    across = min(outcomes, 4 if dimension < 4 else 2)
+    down = math.ceil(outcomes / across)
     figure = plt.figure(figsize=(min(WIDTH, 3.3 * across), 3.0 * down))
-    for outcome, effect in enumerate(instrument.povm):
+    for outcome, effect in enumerate(povm):
         draw_povm(figure.add_subplot(down, across, outcome + 1), effect, names, str(outcome))
     return figure
+
+
+def worst_residuals(fit: Fit) -> np.ma.MaskedArray:
+    """Return the residual of each state and gate that is largest in size, if it was run."""
+    flat = fit.residuals.reshape(*fit.residuals.shape[:2], -1)
+    worst = np.take_along_axis(flat, np.abs(flat).argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.ma.masked_where(fit.counts.shots == 0, worst)
 
 
 @styled
 def draw_worst_residuals(ax: Axes, fit: Fit) -> None:
     """Draw, for each state and gate, the residual that is largest in size."""
-    flat = fit.residuals.reshape(*fit.residuals.shape[:2], -1)
-    worst = np.take_along_axis(flat, np.abs(flat).argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    worst = np.ma.masked_where(fit.counts.shots == 0, worst)
+    worst = worst_residuals(fit)
     limit = max(6.0, np.abs(worst).max())
     image = ax.imshow(worst, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
     protocol, few = fit.counts.protocol, worst.size <= 30
@@ -107,6 +132,8 @@ def residual_figure(fit: Fit) -> Figure:
 
     Where the model describes the data, nearly all lie within ±3.
     """
+    if not fit.counts.array.any():
+        raise InputError("these data hold only strings of readouts; use agreement_figure")
     size = (WIDTH, residual_height(fit))
     figure, (left, right) = plt.subplots(1, 2, figsize=size, gridspec_kw={"wspace": 0.1})
     draw_worst_residuals(left, fit)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..io.findings import NOT_MEASURED, in_words
+from ..tomography.comparison import measured
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
 from .style import level_names
@@ -18,6 +20,7 @@ _QUANTIFIERS = {
         "Destructiveness D",
         "The most that the readout changes the measured observable. Ideal: 0.",
     ),
+    "leakage": ("Leakage", "How often the readout leaves the qubit above e. Ideal: 0."),
     "crosstalk": (
         "Cross-talk",
         "The distance from two independent single-qubit readouts. Ideal: 0.",
@@ -30,6 +33,7 @@ _LOSSES = {
     ),
     "decay": ("Decay", "The state ends in a lower level, as by T1 or Purcell decay."),
     "excitation": ("Excitation", "The state ends in a higher level, by heating or by the drive."),
+    "leakage": ("Leakage", "The state ends above e, as when the drive ionizes a transmon."),
     "flipping": ("Flipping", "The observable's value changes, as when one qubit decays."),
 }
 
@@ -44,14 +48,20 @@ class Line(NamedTuple):
 
 
 def quantifier_lines(fit: Fit, sampled: Callable[[float, str], str] = format) -> list[Line]:
-    """Return F, Q, D and the cross-talk, with their 95 % intervals as ``sampled`` writes them."""
-    narrowest = min((high - low for low, high in fit.interval.values()), default=1)
+    """Return F, Q, D, leakage and cross-talk, with 95 % intervals as ``sampled`` writes them.
+
+    What the data do not determine is given by its bounds, or as not measured.
+    """
+    narrowest = min((high - low for low, high in fit.interval.values() if high > low), default=1)
     spec = f".{max(4, -math.floor(math.log10(max(narrowest, 1e-8))))}f"
-    lines = []
-    for key, value in fit.estimate.items():
-        name, meaning = _QUANTIFIERS[key]
-        spread = " to ".join(sampled(bound, spec) for bound in fit.interval.get(key, ()))
-        lines.append(Line(name, format(value, spec), spread, meaning))
+    found, lines = measured(fit), []
+    for key, (name, meaning) in _QUANTIFIERS.items():
+        if key in found and key not in fit.estimate:
+            meaning = f"These data only bound it. {meaning}"
+        if key in found or key != "crosstalk":
+            ends = fit.interval.get(key, ()) if key in fit.estimate else ()
+            spread = " to ".join(sampled(end, spec) for end in ends)
+            lines.append(Line(name, in_words(found.get(key), spec), spread, meaning))
     return lines
 
 
@@ -75,12 +85,15 @@ def markdown_table(header: Sequence[str], lines: Sequence[Line]) -> str:
 
 
 def loss_shares(fit: Fit) -> dict[str, float]:
-    """Return the probabilities that add up to 1 − Q. A fitted instrument has no leakage levels."""
+    """Return the probabilities that add up to 1 − Q; there are none unless Q is determined."""
+    if "qndness" not in fit.estimate:
+        return {}
     budget = fit.instrument.error_budget()
     if fit.instrument.outcomes < fit.instrument.dimension:  # a parity has no up or down
         flip = budget["decay"] + budget["excitation"]
         return {"misassignment": budget["misassignment"], "flipping": flip}
-    return {key: budget[key] for key in ("misassignment", "decay", "excitation")}
+    keys = ["misassignment", "decay", "excitation", *(fit.estimate.keys() & {"leakage"})]
+    return {key: budget[key] for key in keys}
 
 
 def loss_lines(fit: Fit) -> list[Line]:
@@ -99,7 +112,7 @@ def coherent_lines(fit: Fit) -> list[Line]:
     """Return the coherent imperfections."""
     budget = fit.instrument.error_budget()
     rotation, tilt = (f"{math.degrees(budget[key]):.1f}°" for key in ("rotation", "axis_tilt"))
-    return [
+    lines = [
         Line("Coherent rotation", rotation, "", "The readout turns the state by this angle."),
         Line("Tilt of the axis", tilt, "", "The measured axis leans this far from the ideal one."),
         Line(
@@ -109,11 +122,15 @@ def coherent_lines(fit: Fit) -> list[Line]:
             "This much of a superposition's coherence survives; a full collapse leaves none.",
         ),
     ]
+    if "coherence" in getattr(fit, "untested", ()):
+        return [line._replace(value=NOT_MEASURED) for line in lines]
+    return lines
 
 
 def budget_sentence(fit: Fit) -> str:
     """Return the error budget's conclusion."""
-    shares = loss_shares(fit)
+    if not (shares := loss_shares(fit)):
+        return "These data do not determine Q, so they give no error budget."
     total, largest = sum(shares.values()), max(shares, key=lambda key: shares[key])
     if total < 5e-7:
         return "These data show no loss of QND-ness."
@@ -149,7 +166,9 @@ def outcome_names(counts: Counts) -> list[str]:
 def largest_residuals(fit: Fit, number: int = 5) -> list[tuple[str, ...]]:
     """Return state, gate, outcomes, observed, expected and residual of the worst counts."""
     protocol, outcomes = fit.counts.protocol, outcome_names(fit.counts)
-    order = np.argsort(-np.abs(fit.residuals), axis=None)[:number]
+    order = np.argsort(-np.abs(fit.residuals), axis=None)
+    run = np.broadcast_to(fit.counts.shots[:, :, None, None] > 0, fit.counts.array.shape)
+    order = order[run.flat[order]][:number]
     return [
         (
             protocol.state_names[at[0]],

@@ -11,6 +11,7 @@ import time
 import tracemalloc
 
 import bias
+import chip
 import fits
 import numpy as np
 import peers
@@ -147,6 +148,14 @@ def fitting():
         row(name, f"{ours:.3g}", f"{peer:.3g}", f"{ratio:.0f}", f"{difference:.1e}")
 
 
+def whole_chip():
+    heading("A chip", "", "fits (s)", "report (s)", "report / fits", "report (MB)")
+    for name, fitted, written, size in chip.rows():
+        row(name, f"{fitted:.1f}", f"{written:.2f}", f"{written / fitted:.2f}", f"{size:.1f}")
+    one, every = chip.wall_seconds(1), chip.wall_seconds(None)
+    print(f"\nAll cores fit 156 qubits {one / every:.2f} times as fast as one.")
+
+
 @compiled
 def multiply_add(rounds, memory):
     """Keep twelve independent vector multiply-adds in flight, with no memory traffic."""
@@ -207,6 +216,7 @@ PARTS = {
     "exact": exact,
     "transmon": transmon,
     "fits": fitting,
+    "chip": whole_chip,
     "scaling": scaling,
     "start-up": start_up,
 }

@@ -3,9 +3,12 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -114,7 +117,53 @@ def test_iq_shots_give_the_fidelity_of_their_overlap(tmp_path):
     assert fit_json(calibration) == {"discriminator": result["discriminator"]}
 
 
-@pytest.mark.parametrize("flag", ["--report", "--save", "--export"])
+def chip_table(path, errors, seed):
+    projectors = [np.diag(row) for row in np.eye(2)]
+    chip = {
+        f"qubit {n}": qnd.sample_counts(
+            qnd.Instrument.from_kraus(noisy(projectors, e)), 4000, seed + n
+        )
+        for n, e in enumerate(errors)
+    }
+    qnd.write_counts(chip, path)
+    return path
+
+
+def test_a_chip_is_summarised_tabled_and_compared_with_its_past(tmp_path):
+    old, table = tmp_path / "old.json", tmp_path / "chip.csv"
+    fit(chip_table(tmp_path / "a.csv", [0.02] * 10, 0), "--bootstrap", 40, "--save", old)
+    today = chip_table(tmp_path / "b.csv", [0.02] * 9 + [0.1], 50)
+    text = fit(today, "--bootstrap", 40, "--compare", old, "--table", table).stdout
+    assert "Outlier qubit 9: 1 − F = " in text
+    assert "qubit 9: F worsened from 0.9" in text
+    assert "1 of 10 detectors changed" in text
+    assert len(text.splitlines()) < 35
+    rows = pd.read_csv(table, index_col="detector")
+    assert rows["fidelity"].tolist() == pytest.approx([0.98] * 9 + [0.9], abs=0.008)
+    assert rows["leakage"].isna().all()
+    assert rows["changed"].dropna().to_dict() == {"qubit 9": "fidelity; qndness"}
+    changes = fit_json(old, "--compare", old)["comparison"]["changes"]
+    assert [change["significant"] for change in changes] == [False] * 30
+    assert "use --compare" in fit(old, shutil.copy(old, tmp_path / "copy.json")).stderr
+
+
+def test_a_windows_code_page_gets_signs_spelt_out_and_its_files(tmp_path):
+    array = qnd.read_counts(SAMPLE).array.copy()
+    array[4, 2, 0] = 400, 3700
+    qnd.write_counts({"Δ量": qnd.Counts(array)}, table := tmp_path / "poor.csv")
+    arguments = ["fit", table, "--method", "two-step", "--bootstrap", 100, "--save", tmp_path / "f"]
+    done = subprocess.run(
+        [sys.executable, "-m", "qnd_lib.cli", *map(str, arguments)],
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+        check=True,
+    )
+    assert qnd.load(tmp_path / "f").poor
+    assert b"p <= 0.0099" in done.stdout
+    assert b"Delta\\u91cf" in done.stdout
+
+
+@pytest.mark.parametrize("flag", ["--report", "--save", "--export", "--table"])
 def test_no_output_replaces_data(flag, tmp_path):
     table, other = (Path(shutil.copy(SAMPLE, tmp_path / name)) for name in ("a.csv", "b.csv"))
     for target in (table, other):
@@ -135,6 +184,7 @@ def test_an_earlier_report_is_renewed(tmp_path):
         ("bootstrap must be at least 0", [SAMPLE, "--bootstrap", -1]),
         ("observable must be parity or", [SAMPLE, "--observable", "zz"]),
         ("needs method='joint'", [SAMPLE, "--spam", "fit", "--method", "two-step"]),
+        ("--compare needs a fit that --save wrote", [SAMPLE, "--compare", SAMPLE]),
         ("one detector", [SAMPLE, "--detector", "3"]),
         ("layout does not apply", [SAMPLE, "--layout", MANUAL / "ibm_perth_qubits.toml"]),
     ],
