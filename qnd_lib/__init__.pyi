@@ -4,9 +4,9 @@ from .io.chip import chip_table as chip_table
 from .io.device import read_device as read_device
 from .io.experiment import protocol_circuits as protocol_circuits
 from .io.export import write_counts as write_counts
-from .io.iq import train_discriminator as train_discriminator
 from .io.read import read_counts as read_counts
 from .io.read import read_detectors as read_detectors
+from .io.read import train_discriminator as train_discriminator
 from .io.saved import load as load
 from .io.saved import save as save
 from .plots.report import write_report as write_report

@@ -159,7 +159,7 @@ def _uses_calibration(fit: Any) -> bool:
 
 def _discriminate(file: Path, options: dict[str, Any]) -> None:
     """Show what one readout a shot can tell."""
-    from ..io.iq import train_discriminator
+    from ..io.read import train_discriminator
     from ..plots.report import write_report
     from ._fit_output import discriminator_record, discriminator_text
 

@@ -15,7 +15,7 @@ from . import remarks
 from .labels import ENTANGLERS, Vocabulary
 from .operations import Operations
 from .source import located
-from .tally import MAX_QUBITS, Entry, Labels, Tally
+from .tally import MAX_QUBITS, DeadDetector, Entry, Labels, Tally
 
 MAX_LABELS = 300
 
@@ -210,7 +210,7 @@ def _arguments(entries: list[Entry], protocol: Protocol, numbers: np.ndarray) ->
 def to_counts(tally: Tally, protocol: Definitions = None) -> Counts:
     """Return the counts of a tally. ``protocol`` defines names, or redefines built-in ones."""
     if not any(entry.times.any() for entry in tally.entries if entry.state):
-        raise InputError(f"{tally.source} holds no shots")
+        raise DeadDetector(f"{tally.source} holds no shots")
     states = {entry.state for entry in tally.entries if entry.state}
     entries = _with_names(tally, vocabularies := _vocabularies(tally.source, states, protocol))
     settings = [entry for entry in entries if entry.state]

@@ -24,24 +24,32 @@ class Data:
     content: Any
 
     @staticmethod
-    def of(given: Any) -> "Data":
-        """Open a path, or wrap anything else."""
+    def of(given: Any, name: str = "") -> "Data":
+        """Open a path, or wrap anything else. ``name`` is what messages call it."""
         if not isinstance(given, str | os.PathLike):
-            return Data("the data", "object", given)
+            return Data(name or "the data", "object", given)
         source = Source.open(given)
+        source = Source(name or source.name, source.data)
         kind = source.kind
         return Data(source.name, kind, source.json() if kind == "json" else source)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options that bear on how data are read."""
+    """The options that bear on how data are read.
+
+    ``alone`` is False if other files are read in the same call, and ``calibrated`` is True if the
+    IQ calibration comes from elsewhere.
+    """
 
     layout: Settings = None
+    alone: bool = True
+    calibrated: bool = False
 
     def refuse_layout(self, name: str) -> None:
-        """Refuse a layout for data that describe themselves."""
-        refuse_unused(name, layout=self.layout)
+        """Refuse a layout for data that describe themselves, unless other files may need it."""
+        if self.alone:
+            refuse_unused(name, layout=self.layout)
 
 
 def refuse_unused(source: str, **options: Any) -> None:

@@ -13,7 +13,7 @@ LEAST_SHOTS = 20
 _KEPT_SHOTS = 1000
 
 
-def iq_points(name: str, value: Any) -> np.ndarray:
+def iq_points(name: str, value: Any, finite: bool = True) -> np.ndarray:
     """Return complex I + iQ, or real numbers whose last axis is (I, Q), as floats [..., 2]."""
     try:
         array = np.asarray(value)
@@ -27,8 +27,8 @@ def iq_points(name: str, value: Any) -> np.ndarray:
             f"got {array.dtype} of shape {array.shape}"
         )
     array = array.astype(float, copy=False)
-    if not (finite := np.abs(array) <= 1e100).all():
-        index = np.argwhere(~finite)[0]
+    if finite and not (sound := np.abs(array) <= 1e100).all():
+        index = np.argwhere(~sound)[0]
         raise InputError(f"{name} must be finite, got {array[*index]} at {index[:-1].tolist()}")
     return array
 

@@ -1,237 +1,178 @@
-"""Raw IQ shots: calibration clouds, and pairs of readouts that become counts."""
+"""Raw IQ shots, from any format, and how they become outcomes."""
 
-import itertools
-import operator
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, check_choice, shown
-from ..tomography.protocol import Protocol
-from .arrays import read_arrays
-from .cells import real_numbers
 from .discriminator import Discriminator, iq_points
 from .labels import standard_name
-from .sheets import Sheet, read_sheets
-from .source import Source, located
-from .tables import detector_name, provenance_of
-from .tally import Tally
+from .source import located
+from .tally import DeadDetector, Findings, Labels, Tally
 
-MAX_TABLE_SHOTS = 4_000_000
-PAIR_COLUMNS = ("first_i", "first_q", "second_i", "second_q")
-_LEVELS = ("g", "e", "f")
+LEVELS = ("g", "e", "f")
 
 
 class OnlyCalibration(InputError):
-    """A file holds one readout a shot: enough for a discriminator, but not for a tomography."""
+    """A file holds one readout a shot: enough for a discriminator, but not for a tomography.
+
+    ``discriminators`` holds that of each detector by name, and ``skipped`` why others have none.
+    """
+
+    discriminators: dict[str, Discriminator]
+    skipped: dict[str, str]
+
+
+class Run(NamedTuple):
+    """The points [shot, readout] of one circuit, complex or with a last axis (I, Q).
+
+    The other fields are those of an :class:`Entry`.
+    """
+
+    place: str
+    state: Labels | None
+    gates: Sequence[Labels] | None
+    points: np.ndarray
+    herald: bool = False
 
 
 @dataclass
-class Shots:
-    """Calibration clouds, and (place, state, gate, points[shot, readout, 2]) by setting."""
+class Shots(Findings):
+    """The IQ shots of one qubit. ``levels`` holds (place, state, points) to train on."""
 
-    provenance: dict[str, Any]
-    settings: list[tuple[str, Any, Any, np.ndarray]] = field(default_factory=list)
-    clouds: list[np.ndarray] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    runs: list[Run] = field(default_factory=list)
+    levels: list[tuple[str, Any, np.ndarray]] = field(default_factory=list)
 
+    def add(
+        self,
+        place: str,
+        state: Labels | None,
+        gates: Sequence[Labels] | None,
+        points: Any,
+        herald: bool = False,
+    ) -> None:
+        """Add a :class:`Run`."""
+        self.runs.append(Run(place, state, gates, np.asarray(points), herald))
 
-def holds_iq(sheet: Sheet) -> bool:
-    """Tell a table of IQ shots from a table of outcomes, which may keep I and Q beside them."""
-    outcomes = any(name.split("_")[0] == "first" for name in sheet.columns.keys() - PAIR_COLUMNS)
-    return not outcomes and bool(sheet.columns.keys() & {*PAIR_COLUMNS, "i", "q"})
-
-
-def _grouped(
-    sheet: Sheet, labels: Sequence[str], numbers: Sequence[str]
-) -> list[tuple[str, tuple[Any, ...], np.ndarray]]:
-    """Return (place, labels, numbers[shot, column]) for each combination of labels."""
-    if "count" in sheet.columns:
-        raise InputError(f"{sheet.source}: IQ shots have one row each, and no column count")
-    labels = [*labels, *(["detector"] if "detector" in sheet.columns else [])]
-    pick = operator.itemgetter(*sheet.require(*labels, *numbers))
-    rows: list[int] = []
-    cells: list[Any] = []
-    groups: dict[tuple[Any, ...], list[int]] = {}
-    for index, (row, line) in enumerate(sheet.rows()):
-        if index == MAX_TABLE_SHOTS:
-            raise InputError(f"{sheet.source} has over {MAX_TABLE_SHOTS:,} rows; save it as npz")
-        picked = pick(line)
-        rows.append(row)
-        cells += picked[len(labels) :]
-        groups.setdefault(picked[: len(labels)], []).append(index)
-    if "detector" in labels and len({detector_name(key[-1]) for key in groups}) > 1:
-        raise InputError(f"{sheet.source} holds IQ shots of several qubits; give each its own file")
-    width = len(numbers)
-    values = real_numbers(cells, lambda i: f"{sheet.place(rows[i // width])}: {numbers[i % width]}")
-    table = np.reshape(values, (-1, width))
-    return [(sheet.place(rows[members[0]]), key, table[members]) for key, members in groups.items()]
+    def circuits(self) -> list[Any]:
+        """Return the runs, and the entries that need no discriminator."""
+        return [*self.runs, *self.entries]
 
 
-def _clouds(labelled: Sequence[tuple[str, Any, np.ndarray]]) -> list[np.ndarray]:
-    """Return the shots of g, e and perhaps f from (place, label, points)."""
+def finite_shots(findings: Findings, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Return arrays [shot, ...] without the shots that an unfinished run left as NaN."""
+    masks = [
+        (np.abs(array) <= np.float64(1e100)).all(axis=tuple(range(1, array.ndim)))
+        for array in arrays
+    ]
+    kept, total = sum(map(np.count_nonzero, masks)), sum(map(len, masks))
+    if not kept:
+        cause = "the shots must be finite, but all hold NaN or infinity"
+        raise DeadDetector(f"{findings.source}: {cause if total else 'there are no shots'}")
+    if kept < total:
+        findings.warn(f"{total - kept:,} of {total:,} shots hold NaN or infinity and are left out")
+    return [array if mask.all() else array[mask] for array, mask in zip(arrays, masks, strict=True)]
+
+
+def _trained(source: str, labelled: Sequence[tuple[str, Any, np.ndarray]]) -> Discriminator:
+    """Train on (place, state, points[shot, 2]) of g, e and perhaps f."""
     found: dict[str, list[np.ndarray]] = {}
     for place, label, points in labelled:
         with located(place):
-            level = check_choice("calibration state", standard_name("state", label), _LEVELS)
+            level = check_choice("calibration state", standard_name("state", label), LEVELS)
         found.setdefault(level, []).append(points)
     if not {"g", "e"} <= set(found):
-        raise InputError(f"the IQ calibration needs shots of both g and e, got {sorted(found)}")
-    return [np.concatenate(found[level]) for level in _LEVELS if level in found]
-
-
-def shots_of_sheets(sheets: Sequence[Sheet]) -> Shots:
-    """Return the IQ data of tables: one of pairs of readouts, one of calibration shots, or both."""
-    shots = Shots(provenance_of(sheets[0], "IQ shots"))
-    for sheet in sheets:
-        pairs = "gate" in sheet.columns or bool(sheet.columns.keys() & set(PAIR_COLUMNS))
-        if shots.settings if pairs else shots.clouds:
-            raise InputError(f"{sheet.source} is a second table of the same kind of IQ shots")
-        if pairs:
-            groups = _grouped(sheet, ("state", "gate"), PAIR_COLUMNS)
-            shots.settings = [(at, key[0], key[1], x.reshape(-1, 2, 2)) for at, key, x in groups]
-        else:
-            groups = _grouped(sheet, ("state",), ("i", "q"))
-            shots.clouds = _clouds([(place, key[0], points) for place, key, points in groups])
-    return shots
-
-
-def _shaped(name: str, value: Any, axes: Sequence[str]) -> np.ndarray:
-    points = iq_points(name, value)
-    if points.ndim != len(axes) + 1 or ("readout" in axes and points.shape[-2] != 2):
         raise InputError(
-            f"{name} must be indexed [{', '.join(axes)}] if complex, with a last axis (I, Q) "
-            f"if real; got shape {np.shape(value)}"
+            f"{source}: the IQ calibration needs shots of both g and e, got {shown(sorted(found))}"
         )
-    return points
+    try:
+        return Discriminator.train([np.concatenate(found[n]) for n in LEVELS if n in found])
+    except InputError as error:
+        raise DeadDetector(f"{source}: {error}") from None
 
 
-def _names(name: str, value: Any) -> list[str]:
-    array = np.asarray(value)
-    if array.ndim != 1 or array.dtype.kind not in "USi":
-        raise InputError(f"{name} must be a list of names, got {shown(value)}")
-    return [item.decode("latin-1") if isinstance(item, bytes) else str(item) for item in array]
+def train(shots: Shots, among_others: bool = False) -> Discriminator:
+    """Return the discriminator of the calibration shots."""
+    if not shots.levels:
+        raise InputError(f"{shots.source} holds pairs of readouts, but no calibration shots")
+    places, states, arrays = zip(*shots.levels, strict=True)
+    with located(shots.source):
+        clouds = [iq_points("the shots", x, finite=False) for x in arrays]
+    found = _trained(shots.source, [*zip(places, states, finite_shots(shots, clouds), strict=True)])
+    if among_others:
+        _check_contrast(shots, found, alone=False)
+    return found
 
 
-def _add_settings(shots: Shots, points: np.ndarray, names: Mapping[str, Any]) -> None:
-    if "states" in names or "gates" in names:
-        states, gates = (_names(key, names.get(key)) for key in ("states", "gates"))
-    else:
-        protocol = Protocol.qudit(3 if len(points) > 6 else 2)
-        states, gates = list(protocol.state_names), list(protocol.gate_names)
-        shots.remarks.append(
-            f"the array names no settings, so they were taken as {', '.join(states)} and "
-            f"{', '.join(gates)}; state them with --layout"
-        )
-    if points.shape[:2] != (len(states), len(gates)):
-        raise InputError(
-            f"the shots have {points.shape[0]} states and {points.shape[1]} gates, but "
-            f"{len(states)} and {len(gates)} are named; list them in the npz or with --layout"
-        )
-    for (s, state), (g, gate) in itertools.product(enumerate(states), enumerate(gates)):
-        shots.settings.append((shots.provenance["source"], state, gate, points[s, g]))
+def _check_contrast(shots: Shots, discriminator: Discriminator, alone: bool) -> None:
+    """Notice a qubit whose e looks like its g. Among others it is dead; alone, it is read."""
+    confusion = discriminator.assignment[:2]
+    contrast = np.abs(confusion[0] - confusion[1]).sum() / 2
+    if contrast < max(0.05, 2 * np.sqrt(np.sum(1 / discriminator.shots[:2]))):
+        cause = "the IQ clouds of g and e cannot be told apart"
+        if not alone:
+            raise DeadDetector(f"{shots.source}: {cause}")
+        shots.warn(cause)
 
 
-def shots_of_arrays(source: str, arrays: Mapping[str, Any], names: Mapping[str, Any]) -> Shots:
-    """Return the IQ data of the arrays shots, calibration, states and gates, or of a lone array."""
-    shots = Shots({"source": source, "format": "IQ shots"})
-    with located(source):
-        if len(arrays) == 1 and not arrays.keys() & {"shots", "calibration"}:
-            (lone,) = arrays.values()
-            arrays = {"calibration" if iq_points("the array", lone).ndim < 4 else "shots": lone}
-        if "calibration" in arrays:
-            shots.clouds = list(_shaped("calibration", arrays["calibration"], ("level", "shot")))
-        if "shots" in arrays:
-            for key in names.keys() & arrays.keys():
-                if _names(key, arrays[key]) != list(names[key]):
-                    raise InputError(f"its {key} differ from those of the layout")
-            points = _shaped("shots", arrays["shots"], ("state", "gate", "shot", "readout"))
-            _add_settings(shots, points, {**arrays, **names})
-        elif not shots.clouds:
-            raise InputError(f"it needs an array shots or calibration, got {shown(list(arrays))}")
-    return shots
+def _gate(run: Run) -> str | None:
+    return "id" if run.gates is None else standard_name("gate", run.gates[0][0])
 
 
-def train_discriminator(calibration: Any) -> Discriminator:
-    """Train a linear discriminant on single shots of the levels g, e and perhaps f.
-
-    Parameters
-    ----------
-    calibration
-        An array [level, shot] of complex I + iQ, or [level, shot, 2] of I and Q; a list of such
-        shots for each level; or the path of an npy or npz file, or of a table with the columns
-        ``state, i, q``.
-
-    Returns
-    -------
-    Discriminator
-        It has ``accuracy``, ``assignment[prepared, outcome]`` and ``classify(shots)``. Pass it to
-        :func:`read_counts` as ``iq_calibration``, or draw it with ``plots.iq_figure``.
-
-    Examples
-    --------
-    >>> noise = np.random.default_rng(1).normal(size=(2, 500, 2))
-    >>> train_discriminator(noise + [[[0, 0]], [[8, 0]]]).classify([1j, 7 + 1j]).tolist()
-    [0, 1]
-    """
-    if isinstance(calibration, Discriminator):
-        return calibration
-    if isinstance(calibration, list | tuple):
-        return Discriminator.train([_shaped("a level", c, ("shot",)) for c in calibration])
-    if not isinstance(calibration, str | os.PathLike):
-        return Discriminator.train(list(_shaped("calibration", calibration, ("level", "shot"))))
-    source = Source.open(calibration)
-    if source.kind in ("npy", "npz"):
-        shots = shots_of_arrays(source.name, read_arrays(source), {})
-    else:
-        shots = shots_of_sheets(read_sheets(source))
-    with located(source.name):
-        if not shots.clouds:
-            raise InputError("it holds pairs of readouts, but no calibration shots")
-        return Discriminator.train(shots.clouds)
-
-
-def _own_calibration(shots: Shots) -> list[np.ndarray]:
-    """Return the first readouts after preparing g, e and f, which no gate has touched yet."""
-    shots.remarks.append(
-        "there are no calibration shots, so the discriminator was trained on the first readouts "
-        "of the prepared levels; give others with --iq-calibration"
-    )
-    return _clouds(
-        [
-            (place, state, points[:, 0])
-            for place, state, _, points in shots.settings
-            if standard_name("state", state) in _LEVELS
-        ]
-    )
-
-
-def iq_tally(shots: Shots, calibration: Any) -> Tally:
-    """Discriminate both readouts of every shot, and count the pairs of outcomes."""
-    source = shots.provenance["source"]
-    if not shots.settings:
-        raise OnlyCalibration(
-            f"{source} holds one readout a shot, which tests discrimination but not QND-ness; "
-            "give it as the IQ calibration of pairs of readouts"
-        )
-    if calibration is None:
-        with located(source):
-            discriminator = Discriminator.train(shots.clouds or _own_calibration(shots))
-    else:
-        discriminator = train_discriminator(calibration)
-    provenance = shots.provenance | {"discriminator": discriminator.to_dict()}
-    tally = Tally(source, provenance, least_outcomes=len(discriminator.means))
-    for remark in shots.remarks:
-        tally.warn(remark)
-    for place, state, gate, points in shots.settings:
-        tally.add(place, (state,), [(gate,)], discriminator.classify(points))
-    sample = np.concatenate([points[:500].reshape(-1, 2) for *_, points in shots.settings])
-    if len(sample) and (stray := discriminator.stray_share(sample)) > 0.1:
+def _remark_on_strays(tally: Tally, which: str, rule: Discriminator, points: Any) -> None:
+    if points and (stray := rule.stray_share(np.concatenate([x[:500] for x in points]))) > 0.1:
         tally.warn(
-            f"{stray:.0%} of the shots lie outside the calibration clouds; check that both have "
+            f"{stray:.0%} of the {which} lie outside the calibration clouds; check that both have "
             "the same units, phase and order of axes"
+        )
+
+
+def iq_tally(shots: Shots, discriminator: Discriminator | None, alone: bool = True) -> Tally:
+    """Discriminate every readout of every shot, by default with the shots' own calibration."""
+    from .clouds import compare_clouds
+
+    with located(shots.source):
+        arrays = [iq_points("the shots", run.points, finite=False) for run in shots.runs]
+    arrays = finite_shots(shots, arrays)
+    runs = [run._replace(points=x) for run, x in zip(shots.runs, arrays, strict=True) if len(x)]
+    firsts = [(r.place, r.state[0], r.points[:, int(r.herald)]) for r in runs if r.state]
+    if discriminator is None and shots.levels:
+        discriminator = train(shots)
+    elif discriminator is None:
+        levels = [first for first in firsts if standard_name("state", first[1]) in LEVELS]
+        discriminator = _trained(shots.source, levels)
+        form = f"{shots.provenance.get('format', 'IQ shots')}, discriminated by the first readouts"
+        shots.provenance = shots.provenance | {"format": form}
+        if len(levels) < len(firsts):
+            shots.assumed.append(
+                "there are no calibration shots, so the discriminator was trained on the first "
+                "readouts of the prepared levels; give others with --iq-calibration"
+            )
+    _check_contrast(shots, discriminator, alone)
+
+    pairs = [run for run in runs if run.state and run.points.shape[1] == 2 + run.herald]
+    clouds, last = None, discriminator
+    if pairs:
+        points, gates = [run.points[:, -2:] for run in pairs], list(map(_gate, pairs))
+        clouds, last = compare_clouds(discriminator, points, gates)
+    provenance = shots.provenance | {"discriminator": discriminator.to_dict()}
+    tally = Tally(shots.source, provenance, shots.order, list(shots.entries), shots.assumed)
+    tally.least_outcomes, tally.clouds = len(discriminator.means), clouds
+    for run in runs:
+        outcomes = discriminator.classify(run.points)
+        if last is not discriminator and run.points.shape[1] <= 2 + run.herald:
+            outcomes[:, -1] = last.classify(run.points[:, -1])
+        tally.add(run.place, run.state, run.gates, outcomes, herald=run.herald)
+    _remark_on_strays(tally, "first readouts", discriminator, [x for *_, x in firsts])
+    if clouds is None:
+        _remark_on_strays(tally, "last readouts", discriminator, [r.points[:, -1] for r in runs])
+    elif clouds["moved"]:
+        before, after = (1 - clouds[key].diagonal()[:2].mean() for key in ("first", "second"))
+        boundary = "" if last is discriminator else ", which has a boundary of its own"
+        tally.warn(
+            f"the IQ clouds moved: their overlap misreads {before:.2%} of the shots in the first "
+            f"readout and {after:.2%} in the second{boundary}; the fit allows for it"
         )
     return tally

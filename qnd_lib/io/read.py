@@ -1,7 +1,9 @@
 """One entry point for every kind of data: find out what it is, and return its counts."""
 
+import os
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,105 +11,198 @@ from ..errors import InputError, check_choice, shown
 from ..tomography.counts import Counts
 from ..tomography.protocol import Protocol
 from . import iq
-from .arrays import read_arrays
 from .counting import to_counts
-from .data import Data, Options, Settings, refuse_unused
-from .job_detectors import read_job_detectors
-from .layout import Layout
+from .data import Options, Settings, refuse_unused
+from .discriminator import Discriminator, iq_points
+from .formats import read_any
+from .merging import Found, attach, is_calibration, partner
 from .operations import Operations
-from .pygsti import holds_pygsti, read_pygsti
-from .saved import is_saved, restore
-from .sheets import Sheet, read_sheets
-from .source import PathLike, Source
-from .tables import is_calibration, read_table
-from .tally import Tally
+from .sheets import read_sheets
+from .source import PathLike, Source, read_settings
+from .tables import holds_calibration, read_table
+from .tally import DeadDetector, Findings
 
 MAX_DETECTORS = 2000
 
-
-class Reader(NamedTuple):
-    """One format: how to tell it, and how to read it into what each detector gave."""
-
-    name: str
-    recognises: Callable[[Data], bool]
-    read: Callable[[Data, Options], Mapping[str, Any]]
+Result = TypeVar("Result")
 
 
-def _attach_calibration(tallies: Mapping[str, Tally], sheets: list[Sheet]) -> None:
-    for sheet in sheets:
-        sheet.require("outcome")
-        for name, circuits in read_table(sheet).items():
-            if name not in tallies and (len(tallies) > 1 or (name and "" not in tallies)):
-                raise InputError(
-                    f"{sheet.source} must name one of {shown(list(tallies))} in a column qubit, "
-                    f"got {shown(name)}"
-                )
-            tally = tallies[name] if name in tallies else next(iter(tallies.values()))
-            if not all(entry.state for entry in tally.entries):
-                raise InputError(f"{sheet.source}: {tally.source} has a calibration already")
-            tally.entries += circuits.entries
+class Detectors(dict[str, Result]):
+    """A result for each detector by name. ``skipped`` says why other detectors have none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.skipped: dict[str, str] = {}
 
 
-def _read_tables(data: Data, options: Options) -> Mapping[str, Any]:
-    """Return the detectors of all tables; with several sheets, each is named after its sheet."""
-    options.refuse_layout(data.name)
-    sheets = read_sheets(data.content)
-    if all(map(iq.holds_iq, sheets)):
-        return {"": iq.shots_of_sheets(sheets)}
-    tables = [sheet for sheet in sheets if not is_calibration(sheet)]
-    if not tables:
-        raise InputError(f"{sheets[0].source} holds calibration circuits; give it as --calibration")
-    tallies = {
-        f"{sheet.name if len(tables) > 1 else ''} {name}".strip(): tally
-        for sheet in tables
-        for name, tally in read_table(sheet).items()
-    }
-    _attach_calibration(tallies, [sheet for sheet in sheets if is_calibration(sheet)])
-    return tallies
+def _each(
+    found: Found, convert: Callable[[str, Any], Result], detector: str | int | None = None
+) -> Detectors[Result]:
+    """Convert one detector, or all; then one whose data say nothing does not stop the others."""
+    if len(found) > MAX_DETECTORS:
+        raise InputError(f"the data hold {len(found):,} detectors; the limit is {MAX_DETECTORS:,}")
+    results: Detectors[Result] = Detectors()
+    for name in found if detector is None else [choose_detector(list(found), detector)]:
+        item = found[name]
+        if isinstance(item, Findings) and len(found) > 1 and not item.source.endswith(name):
+            item.source += f", {name}"
+        try:
+            results[name] = convert(name, item)
+        except DeadDetector as error:
+            results.skipped[name] = str(error)
+    if not results:
+        first, *others = results.skipped.values() or ["the data hold no detector"]
+        raise InputError(first + f"; nor can the other {len(others)} be used" * bool(others))
+    for reason in results.skipped.values():
+        warnings.warn(f"{reason}; this detector is left out", stacklevel=3)
+    return results
 
 
-def _holds_arrays(data: Data) -> bool:
-    given = data.content.get("shots") if isinstance(data.content, Mapping) else data.content
-    return data.kind in ("npy", "npz") or isinstance(given, np.ndarray)
+def _announce(found: Found) -> None:
+    """Say once what had to be assumed, and not once for each detector."""
+    items = [item for item in found.values() if isinstance(item, Findings)]
+    for text in dict.fromkeys(f"{x.provenance['source']}: {t}" for x in items for t in x.assumed):
+        warnings.warn(text, stacklevel=3)
 
 
-def _read_arrays(data: Data, options: Options) -> Mapping[str, Any]:
-    arrays = data.content if data.kind == "object" else read_arrays(data.content)
-    names: dict[str, Any] = {}
-    if options.layout is not None:
-        layout = Layout.read(options.layout)
-        if list(layout.detectors) != [""] or layout.detectors[""].keys() - {"states", "gates"}:
-            raise InputError(f"{layout.source}: a layout for IQ shots holds only states and gates")
-        names = dict(zip(("states", "gates"), layout.names(""), strict=True))
-    arrays = arrays if isinstance(arrays, Mapping) else {"": arrays}
-    return {"": iq.shots_of_arrays(data.name, arrays, names)}
+def _levels(calibration: Any, layout: Settings) -> Found:
+    """Return the calibration shots, or the discriminator, of each detector."""
+    if isinstance(calibration, Discriminator):
+        return {"": calibration}
+    if isinstance(calibration, Mapping) and calibration:
+        values = calibration.values()
+        if all(isinstance(value, Discriminator | str | os.PathLike) for value in values):
+            return {str(name): train_discriminator(x) for name, x in calibration.items()}
+    paths = isinstance(calibration, list | tuple) and any(
+        isinstance(item, str | os.PathLike) for item in calibration
+    )
+    if layout is None and isinstance(calibration, list | tuple | np.ndarray) and not paths:
+        clouds = [iq_points("a level of the calibration", level) for level in calibration]
+        if any(cloud.ndim != 2 for cloud in clouds):
+            raise InputError(
+                "calibration must be indexed [level, shot] if complex, with a last axis (I, Q) "
+                f"if real; got a level of shape {np.shape(calibration[0])}"
+            )
+        return {"": Discriminator.train(clouds)}
+    found = read_any(calibration, Options(layout))
+    if not all(isinstance(item, iq.Shots) for item in found.values()):
+        raise InputError(f"the IQ calibration must hold IQ shots, got {shown(calibration)}")
+    return found
 
 
-def _read_saved(data: Data, options: Options) -> dict[str, Counts]:
-    options.refuse_layout(data.name)
-    saved = restore(data.name, data.content)
-    named = saved if isinstance(saved, dict) else {"": saved}
-    return {name: getattr(item, "counts", item) for name, item in named.items()}
+def _trained(item: iq.Shots | Discriminator) -> Discriminator:
+    return item if isinstance(item, Discriminator) else iq.train(item)
 
 
-READERS = (
-    Reader("saved result", lambda data: is_saved(data.content), _read_saved),
-    Reader("arrays", _holds_arrays, _read_arrays),
-    Reader("pyGSTi data set", holds_pygsti, read_pygsti),
-    Reader("table", lambda data: data.kind in ("text", "xlsx"), _read_tables),
-    Reader("Qiskit result", lambda data: True, read_job_detectors),
-)
-"""Every format. The first reader that recognises the data reads them."""
+def train_discriminator(
+    calibration: Any, *, layout: Settings = None, detector: str | int | None = None
+) -> Discriminator:
+    """Train a linear discriminant on single shots of the levels g, e and perhaps f.
+
+    Parameters
+    ----------
+    calibration
+        An array [level, shot] of complex I + iQ, or [level, shot, 2] of I and Q; a list of such
+        shots for each level; or any IQ data that :func:`read_counts` takes, with one readout a
+        shot, such as a table with the columns ``state, i, q``.
+    layout, detector
+        As in :func:`read_counts`.
+
+    Returns
+    -------
+    Discriminator
+        It has ``accuracy``, ``assignment[prepared, outcome]`` and ``classify(shots)``. Pass it to
+        :func:`read_counts` as ``iq_calibration``, or draw it with ``plots.iq_figure``.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(1).normal(size=(2, 500, 2))
+    >>> train_discriminator(noise + [[[0, 0]], [[8, 0]]]).classify([1j, 7 + 1j]).tolist()
+    [0, 1]
+    """
+    found = _levels(calibration, layout)
+    _check_one(found, detector, "choose one with detector")
+    return next(iter(_each(found, lambda _, item: _trained(item), detector).values()))
 
 
-def _found(given: Any, layout: Settings, iq_calibration: Any) -> Mapping[str, Tally | Counts]:
-    """Return what the data hold, by detector."""
-    data = Data.of(given)
-    found = next(r for r in READERS if r.recognises(data)).read(data, Options(layout))
+def _check_one(found: Found, detector: str | int | None, advice: str) -> None:
+    if detector is None and len(found) > 1:
+        raise InputError(f"the data hold the detectors {shown(list(found), 100)}; {advice}")
+
+
+def _refuse_calibration(found: Found, detector: str | int | None) -> None:
+    """Refuse data that only calibrate, handing on the discriminators that they give."""
+    source = next(iter(found.values())).provenance["source"]
+    if not all(isinstance(item, iq.Shots) and item.levels for item in found.values()):
+        raise InputError(f"{source} holds calibration circuits; give it with the counts")
+    _announce(found)
+    error = iq.OnlyCalibration(
+        f"{source} holds one readout a shot, which tests discrimination but not QND-ness; "
+        "give it as the IQ calibration of pairs of readouts"
+    )
+    trained = _each(found, lambda _, shots: iq.train(shots, len(found) > 1), detector)
+    error.discriminators, error.skipped = dict(trained), trained.skipped
+    raise error
+
+
+def _calibration_layout(layout: Settings) -> Settings:
+    """Return the part of an array layout that describes the calibration shots."""
+    settings = {} if layout is None else read_settings(layout, "layout")[1]
+    own = settings.get("calibration")
+    if not isinstance(own, Mapping) or "circuits" in own:
+        return None
+    return {key: settings[key] for key in ["qubits"] if key in settings} | dict(own)
+
+
+def _read(
+    data: Any,
+    layout: Settings,
+    protocol: Protocol | Settings,
+    calibration: PathLike | None,
+    iq_calibration: Any,
+    detector: str | int | None = None,
+    single: bool = False,
+) -> Detectors[Counts]:
+    operations = protocol if isinstance(protocol, Protocol | None) else Operations.read(protocol)
+    found = read_any(data, Options(layout, calibrated=iq_calibration is not None))
+    if found and all(map(is_calibration, found.values())):
+        _refuse_calibration(found, detector)
+    if single:
+        _check_one(found, detector, "choose one with detector, or use read_detectors")
+    if any(isinstance(item, Counts) for item in found.values()):
+        refuse_unused("a saved result", protocol=protocol, calibration=calibration)
     if not any(isinstance(item, iq.Shots) for item in found.values()):
-        refuse_unused(data.name, iq_calibration=iq_calibration)
-        return found
-    return {name: iq.iq_tally(shots, iq_calibration) for name, shots in found.items()}
+        source = next((item.provenance.get("source") for item in found.values()), None)
+        refuse_unused(source or "the data", iq_calibration=iq_calibration)
+    if calibration is not None:
+        sheets = read_sheets(Source.open(calibration))
+        for sheet in list(filter(holds_calibration, sheets)) or sheets:
+            sheet.require("outcome")
+            attach(list(found.items()), read_table(sheet))
+    levels = {} if iq_calibration is None else _levels(iq_calibration, _calibration_layout(layout))
+
+    def counts_of(name: str, item: Any) -> Counts:
+        if isinstance(item, Counts):
+            return item
+        if is_calibration(item):
+            raise DeadDetector(f"{item.source} holds no shots with two readouts")
+        if isinstance(item, iq.Shots):
+            match = partner(name, list(levels), len(found) == 1)
+            if levels and match is None:
+                raise InputError(
+                    f"{item.source}: each qubit needs IQ calibration shots under its own name, "
+                    f"and there are those of {shown(list(levels))}"
+                )
+            own = None if match is None else _trained(levels[match])
+            item = iq.iq_tally(item, own, alone=len(found) == 1)
+        if remarks := [*dict.fromkeys(item.assumed), *item.provenance.get("remarks", [])]:
+            item.provenance = item.provenance | {"remarks": remarks}
+        item.provenance = item.provenance | ({"detector": name} if name else {})
+        return to_counts(item, operations)
+
+    results = _each(found, counts_of, detector)
+    _announce(found)
+    return results
 
 
 def read_detectors(
@@ -117,28 +212,15 @@ def read_detectors(
     protocol: Protocol | Settings = None,
     calibration: PathLike | None = None,
     iq_calibration: Any = None,
-) -> dict[str, Counts]:
-    """Return the counts of every detector in the data, by name.
+) -> Detectors[Counts]:
+    """Return the counts of every detector in the data, as a dictionary by name.
 
-    The names are those of the layout, of a table's column ``qubit`` or of a workbook's sheets;
-    a lone detector without one has the name ``""``. The arguments are those of
-    :func:`read_counts`.
+    The names are those of the qubits, of the layout, or of sheets, groups or files; a lone detector
+    without one has the name ``""``. A detector whose data say nothing, such as a dead qubit, is
+    left out with a warning, and the attribute ``skipped`` gives the reason by name. The arguments
+    are those of :func:`read_counts`.
     """
-    operations = protocol if isinstance(protocol, Protocol | None) else Operations.read(protocol)
-    found = _found(data, layout, iq_calibration)
-    if len(found) > MAX_DETECTORS:
-        raise InputError(f"the data hold {len(found):,} detectors; the limit is {MAX_DETECTORS:,}")
-    tallies = {name: item for name, item in found.items() if isinstance(item, Tally)}
-    if not tallies:
-        refuse_unused("a saved result", protocol=protocol, calibration=calibration)
-        return {name: item for name, item in found.items() if isinstance(item, Counts)}
-    if calibration is not None:
-        sheets = read_sheets(Source.open(calibration))
-        _attach_calibration(tallies, list(filter(is_calibration, sheets)) or sheets)
-    for name, tally in tallies.items():
-        if name:
-            tally.provenance = tally.provenance | {"detector": name}
-    return {name: to_counts(tally, operations) for name, tally in tallies.items()}
+    return _read(data, layout, protocol, calibration, iq_calibration)
 
 
 def choose_detector(names: list[str], detector: str | int) -> str:
@@ -166,19 +248,22 @@ def read_counts(
     Parameters
     ----------
     data
-        The path of a count table (CSV, TSV, xlsx), of a Qiskit result (JSON), of IQ shots (npy,
-        npz, CSV) or of a saved result. Also a live Qiskit ``Result`` or SamplerV2 result, count
-        dictionaries by circuit name, or an array of IQ shots.
+        The path of a table (CSV, TSV, xlsx), of single shots (npy, npz, netCDF, HDF5, MATLAB), of
+        a Qiskit result (JSON), of a pyGSTi data set or of a saved result. Also a DataFrame, an
+        xarray object, arrays of shots, a live Qiskit ``Result`` or SamplerV2 result, or count
+        dictionaries by circuit name. A list of paths is read as one: files with different circuits
+        of a detector are joined, and files with the same circuits stay apart.
     layout
-        For circuits that are not from :func:`protocol_circuits`: a TOML file or a dictionary that
-        says which circuits and bits are which.
+        A TOML file or a dictionary that says what names do not: which axes of an array are which,
+        or which circuits and bits of a job that is not from :func:`protocol_circuits`.
     protocol
         Calibrated states and gates, or ones with new names: a :class:`Protocol`, or a TOML file
         or a dictionary of definitions. Otherwise the names mean ideal operations.
     calibration
         A table of calibration circuits, with the columns ``gates, outcome, count``.
     iq_calibration
-        What :func:`train_discriminator` takes or returns, to discriminate IQ shots with.
+        What :func:`train_discriminator` takes or returns, to discriminate IQ shots with; for
+        several qubits, data with their names, or a dictionary of discriminators by name.
     detector
         The name of the detector, if the data hold several; :func:`read_detectors` reads them all.
 
@@ -188,18 +273,5 @@ def read_counts(
     >>> read_counts(results).array.tolist()
     [[[[2, 98], [0, 0]]]]
     """
-    found = read_detectors(
-        data,
-        layout=layout,
-        protocol=protocol,
-        calibration=calibration,
-        iq_calibration=iq_calibration,
-    )
-    if detector is not None:
-        return found[choose_detector(list(found), detector)]
-    if len(found) != 1:
-        raise InputError(
-            f"the data hold the detectors {shown(list(found), 100)}; "
-            "choose one with detector, or use read_detectors"
-        )
+    found = _read(data, layout, protocol, calibration, iq_calibration, detector, single=True)
     return next(iter(found.values()))

@@ -35,6 +35,8 @@ _SYNONYMS = {
     "outcome": "outcome",
     "first_i": "first_i i1 i_1 i_first",
     "first_q": "first_q q1 q_1 q_first",
+    "herald_i": "herald_i i_herald",
+    "herald_q": "herald_q q_herald",
     "second_i": "second_i i2 i_2 i_second",
     "second_q": "second_q q2 q_2 q_second",
     "i": "i",
@@ -155,6 +157,8 @@ class Sheet:
                 )
             return True
         if _UNIT.fullmatch(start) and all(_UNIT.fullmatch(plain(c)) for c in cells if plain(c)):
+            return True
+        if start.casefold() in ("unit", "units") and all(number(c) is None for c in cells):
             return True
         if start.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
             return sum(1 for _ in filled) < len(self.columns) - 1

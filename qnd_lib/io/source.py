@@ -31,8 +31,7 @@ _UNREADABLE = {
     b"\x80": "is a pickle, which could run code and is never opened; save it as JSON or npz",
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file; save it as xlsx or CSV",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    b"\x89HDF": "is an HDF5 file; export the counts as CSV, or the shots as npz",
-    b"MATLAB": "is a MATLAB file; export the counts as CSV, or the shots as npz",
+    b"SQLite format 3": "is a database; export a QCoDeS run with dataset.export('netcdf')",
     b"QISKIT": "holds circuits, not their results",
 }
 
@@ -82,7 +81,16 @@ class Source:
 
     @property
     def kind(self) -> str:
-        """One of npy, npz, xlsx, json and text, judged by the content before the name."""
+        """One of npy, npz, xlsx, matlab, hdf5, netcdf3, json and text.
+
+        It is judged by the content before the name. A netCDF-4 file is hdf5.
+        """
+        if self.data.startswith(b"MATLAB") and self.data[126:128] in (b"IM", b"MI"):
+            return "matlab"
+        if any(self.data.startswith(b"\x89HDF\r\n\x1a\n", at) for at in (0, 512, 1024, 2048)):
+            return "hdf5"
+        if self.data[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+            return "netcdf3"
         if self.data.startswith(b"\x93NUMPY"):
             return "npy"
         if self.data.startswith(b"PK\x03\x04"):
@@ -165,7 +173,7 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def read_settings(given: PathLike | Mapping[str, Any], name: str) -> tuple[str, dict[str, Any]]:

@@ -158,14 +158,14 @@ def _string(cell: Any) -> list[int]:
     return [outcome_number("each of the outcomes", label) for label in labels]
 
 
-def is_calibration(sheet: Sheet) -> bool:
+def holds_calibration(sheet: Sheet) -> bool:
     """Tell whether a table holds calibration circuits, which prepare no state."""
     return "outcome" in sheet.columns and not any(name[:5] == "state" for name in sheet.columns)
 
 
 def _form(sheet: Sheet) -> tuple[str, dict[str, list[str]]]:
     """Return the name of a table's form, and the columns of its labels and of its readouts."""
-    if is_calibration(sheet):
+    if holds_calibration(sheet):
         form, names = "calibration table", ("gate", "herald", "outcome")
         sheet.require("gate", "count")
     elif "outcomes" in sheet.columns and not any(name[:5] == "first" for name in sheet.columns):

@@ -16,6 +16,10 @@ Labels = tuple[Any, ...]
 """One label for each qubit."""
 
 
+class DeadDetector(InputError):
+    """The data of one detector say nothing. That does not stop the others in its file."""
+
+
 class Entry(NamedTuple):
     """The outcomes [row, readout, qubit] of one circuit, and how often each row occurred.
 
@@ -60,12 +64,19 @@ class Findings:
     """What a reader found about one detector.
 
     ``order`` lists the (state, gates) of a job's circuits as it looped over them, with None for
-    a circuit of another experiment.
+    a circuit of another experiment. ``assumed`` holds remarks on the whole file, of which the user
+    is told once, however many detectors it has.
     """
 
     source: str
     provenance: dict[str, Any]
     order: list[tuple[Labels | None, Sequence[Labels]] | None] | None = None
+    entries: list[Entry] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    def circuits(self) -> list[Any]:
+        """Return the data of each circuit, with its ``state`` and ``gates``."""
+        return self.entries
 
     def warn(self, text: str) -> None:
         """Tell the user now, and keep the remark for the report."""
@@ -77,7 +88,6 @@ class Findings:
 class Tally(Findings):
     """The outcomes of one detector. ``clouds`` is the argument of :class:`Counts`."""
 
-    entries: list[Entry] = field(default_factory=list)
     least_outcomes: int = 2
     clouds: dict[str, Any] | None = None
 

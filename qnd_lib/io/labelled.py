@@ -1,0 +1,293 @@
+"""Single shots in arrays, from any container: which arrays hold them, and under which labels."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_choice, shown
+from ..tomography.protocol import Protocol
+from .array_layout import ArrayLayout, Unsettled, guidance
+from .arrays import Array, Arrays, from_numpy, from_xarray, is_xarray, read_arrays
+from .axes import axes_of, taken_apart
+from .cells import number, plain
+from .data import Data, Options
+from .hdf5 import read_hdf5, read_netcdf3
+from .iq import LEVELS, Shots
+from .labels import standard_name
+from .matlab import read_matlab
+from .pieces import Piece, are_outcomes, assemble, role_of
+from .source import check_size, located
+from .tally import Tally
+
+_SIGNAL = re.compile(
+    r"(?P<readout>herald|first|second)?_?(?P<quadrature>[iq])?|"
+    r"(?P<quadrature_>[iq])_?(?:(?P<readout_>herald|first|second)|(?P<state>[gef]))"
+)
+Chosen = dict[str, dict[str, Any]]
+"""The names of some arrays, with the labels that hold for all of each."""
+
+
+def _from_object(value: Any) -> Arrays:
+    if is_xarray(value):
+        return from_xarray(value)
+    return from_numpy(value if isinstance(value, Mapping) else {"": value})
+
+
+CONTAINERS: dict[str, tuple[str, Callable[[Any], Arrays]]] = {
+    "npy": ("", lambda source: from_numpy(read_arrays(source))),
+    "npz": ("", lambda source: from_numpy(read_arrays(source))),
+    "hdf5": (" in HDF5 or netCDF", read_hdf5),
+    "netcdf3": (" in netCDF", read_netcdf3),
+    "matlab": (" from MATLAB", read_matlab),
+    "object": ("", _from_object),
+}
+"""For each kind of data: how a summary calls it, and what lists its arrays."""
+
+
+def recognises(data: Data) -> bool:
+    """Tell a file of arrays, an array, a dictionary of arrays, or an xarray object."""
+    if data.kind != "object":
+        return data.kind in CONTAINERS
+    if is_xarray(data.content):
+        return True
+    values = data.content.values() if isinstance(data.content, Mapping) else [data.content]
+    return any(isinstance(value, np.ndarray) for value in values)
+
+
+def _split(name: str) -> tuple[str, str]:
+    """Return an array's group and its own name. Quantum Machines' npz files nest by dots."""
+    cut = max(name.rfind("/"), name.rfind("."))
+    return name[: max(cut, 0)], name[cut + 1 :]
+
+
+def _signal_labels(name: str, array: Array) -> dict[str, Any] | None:
+    """Return what a name such as I, first_q or Ie says of an array, if it is such a name."""
+    for title in filter(None, (name, *array.titles)):
+        if match := _SIGNAL.fullmatch(title.casefold()):
+            return {role.rstrip("_"): text for role, text in match.groupdict().items() if text}
+    return None
+
+
+def _by_name(arrays: Arrays) -> tuple[Chosen, Chosen]:
+    """Return the arrays whose names say that they hold shots, and those of calibration shots.
+
+    If several groups have shots, each is a detector.
+    """
+    signals = {name: a for name, a in arrays.items() if a.numeric and not a.coordinate}
+    shots: Chosen = {name: {} for name in signals if _split(name)[1] == "shots"}
+    levels: Chosen = {name: {} for name in signals if _split(name)[1] == "calibration"}
+    named = {name: _signal_labels(_split(name)[1], array) for name, array in signals.items()}
+    shots = shots or {n: x for n, x in named.items() if x is not None and "state" not in x}
+    levels = levels or {n: x for n, x in named.items() if x is not None and "state" in x}
+    others = [name for name in signals if not role_of(_split(name)[1])]
+    if not shots and not levels and len(others) == 1:
+        shots = {others[0]: {}}
+    if len({_split(name)[0] for name in shots or levels}) > 1:
+        for name, labels in (shots | levels).items():
+            labels["group"] = _split(name)[0]
+    return shots, levels
+
+
+@dataclass
+class _Reading:
+    """One pass over the arrays, which gathers how they were read and what had to be assumed."""
+
+    source: str
+    arrays: Arrays
+    lines: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def lists(self, chosen: Chosen, layout: ArrayLayout) -> dict[str, Any]:
+        """Return the labels by role: the layout's, or those in arrays such as ``states``."""
+        lists, group = dict(layout.names), _split(next(iter(chosen)))[0]
+        for name, array in self.arrays.items():
+            parent, role = _split(name)[0], _split(name)[1].removesuffix("s")
+            listed = role in ("state", "gate", "qubit") and name.endswith("s")
+            if not listed or parent not in ("", group) or array.coordinate or array.size > 10_000:
+                continue
+            if len(array.shape) != 1:
+                raise InputError(f"{name} must be a list of names, got shape {array.shape}")
+            labels = array.values.tolist()
+            if _standard(role, labels) != _standard(role, lists.setdefault(role, labels)):
+                raise InputError(f"its {role}s differ from those of the layout")
+        return lists
+
+    def usual_axes(self, name: str, lists: Mapping[str, Any]) -> list[tuple[str, ...]] | None:
+        """Return the documented axes of ``shots``, ``calibration`` or a lone array, if they fit."""
+        array, own = self.arrays[name], _split(name)[1]
+        real = array.dtype.kind != "c" and array.shape[-1] == 2 and not are_outcomes([array.values])
+        shape = array.shape[:-1] if real else array.shape
+        roles = None
+        if len(shape) == 2 and own != "shots" and shape[0] in (2, 3):
+            roles = ["state", "shot"]
+        elif len(shape) == 4 and own != "calibration" and shape[-1] in (2, 3):
+            roles = ["state", "gate", "shot", "readout"]
+        elif len(shape) == 3 and shape[-1] in (2, 3) and shape[1] > max(shape[0], 6):
+            roles = ["state", "shot", "readout"] if own == "shots" or not real else None
+        if roles is None or (own == "calibration" and "readout" in roles):
+            return None
+        roles += ["quadrature"] * real
+        if own not in ("shots", "calibration") and "gate" not in roles:
+            advice = "a layout with axes can say otherwise"
+            if real:
+                advice = (
+                    "if the last axis is not I and Q but two readouts of one quadrature, give a "
+                    'layout with axes = ["state", "shot", "readout"]'
+                )
+            self.remarks.append(
+                f"the array names no axes, and was read as [{', '.join(roles)}]; {advice}"
+            )
+        return [(role,) for role in roles]
+
+    def pieces(self, chosen: Chosen, layout: ArrayLayout, calibration: bool) -> list[Piece]:
+        """Take the chosen arrays apart."""
+        arrays = self.arrays
+        size = sum(arrays[name].size * arrays[name].dtype.itemsize for name in chosen)
+        check_size("what is to be read, unpacked,", size)
+        lists = dict(layout.names) if calibration else self.lists(chosen, layout)
+        sizes = {role: len(labels) for role, labels in lists.items()}
+        others = {n: a for n, a in arrays.items() if n not in chosen and len(a.shape) == 1}
+        known = {d for n in chosen for d in arrays[n].dims or ()} | {_split(n)[1] for n in others}
+        known |= {f"axis {i}" for name in chosen for i in range(len(arrays[name].shape))}
+        for key in (*layout.select, *(layout.axes if isinstance(layout.axes, dict) else ())):
+            check_choice("axis", key, sorted(known))
+        pieces: list[Piece] = []
+        for name, labels in chosen.items():
+            own, array = layout, arrays[name]
+            unnamed = not (layout.axes or array.dims or labels.keys() - {"group"})
+            if unnamed and len(array.shape) > 1 and (usual := self.usual_axes(name, lists)):
+                own = replace(layout, axes=usual)
+            axes = axes_of(name, others | {name: array}, own, sizes)
+            if twice := labels.keys() & {role for axis in axes for role in axis.roles}:
+                raise Unsettled(f"both the name and an axis of {name} give its {min(twice)}")
+            roles = ", ".join(" ".join(axis.roles) or "one value" for axis in axes)
+            self.lines.append(f"{name or 'the array'} as [{roles}]")
+            place = f"{self.source}, {name}" if name else self.source
+            pieces += taken_apart(place, array.values, axes, labels)
+        return self.named(pieces, lists)
+
+    def named(self, pieces: list[Piece], lists: Mapping[str, Any]) -> list[Piece]:
+        """Give the pieces the labels of the lists, or the usual ones in place of positions."""
+        found = {
+            role: list(dict.fromkeys(p.labels[role] for p in pieces if role in p.labels))
+            for role in ("qubit", "state", "gate", "readout", "quadrature")
+        }
+        if len(found["gate"]) == 1 and "gate" not in lists and number(found["gate"][0]) is not None:
+            pieces = [p._replace(labels=_without("gate", p.labels)) for p in pieces]
+            found["gate"] = []
+        usual = {r: _usual(r, found[r]) for r in ("state", "gate") if r not in lists}
+        if usual := {role: labels for role, labels in usual.items() if labels}:
+            taken = " and ".join(", ".join(labels) for labels in usual.values())
+            self.remarks.append(
+                f"the array names no settings, so they were taken as {taken}; "
+                "state them with --layout"
+            )
+        lists = {**lists, **usual}
+        if len(found["quadrature"]) == 2 and None not in map(number, found["quadrature"]):
+            lists["quadrature"] = ["i", "q"]
+        renamed = {role: _renaming(role, found[role], labels) for role, labels in lists.items()}
+        only = {role: new[None] for role, new in renamed.items() if None in new}
+        if pieces and not (found["state"] or found["gate"] or "state" in only):
+            raise Unsettled("nothing says which state was prepared")
+        result = []
+        for piece in pieces:
+            labels = only | {r: renamed.get(r, {}).get(x, x) for r, x in piece.labels.items()}
+            if group := labels.pop("group", None):
+                labels["qubit"] = f"{group} {plain(labels.get('qubit'))}".strip()
+            result.append(piece._replace(labels=labels))
+        return result
+
+
+def _without(role: str, labels: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: label for key, label in labels.items() if key != role}
+
+
+def _standard(role: str, labels: Any) -> list[str]:
+    return [standard_name(role, x) if role in ("state", "gate") else plain(x) for x in labels]
+
+
+def _usual(role: str, found: list[Any]) -> tuple[str, ...]:
+    """Return the order of ``qnd protocol`` for settings that are only numbered; 0 is g as it is."""
+    levels = role == "state" and {*_standard(role, found)} <= {*LEVELS}
+    if not found or levels or None in map(number, found):
+        return ()
+    for protocol in (Protocol.quick(), Protocol.paper(), Protocol.full(), Protocol.qudit(3)):
+        names = protocol.state_names if role == "state" else protocol.gate_names
+        if len(names) == len(found):
+            return names
+    raise Unsettled(f"its {len(found)} {role}s have no names; list them under {role}s")
+
+
+def _renaming(role: str, found: list[Any], labels: Any) -> dict[Any, Any]:
+    """Return the new label for each old one. That for None is the only one of an absent axis."""
+    if isinstance(labels, Mapping):
+        table = {_plain_number(old): new for old, new in labels.items()}
+        return {old: table.get(_plain_number(old), old) for old in found}
+    if not found and len(labels) == 1:
+        return {} if role == "readout" else {None: labels[0]}
+    if len(found) != len(labels):
+        raise Unsettled(f"the shots have {len(found)} {role}s, but {len(labels)} are named")
+    if None not in map(number, found):
+        new = labels if role != "readout" or labels[0] == "herald" else range(len(labels))
+        return dict(zip(sorted(found, key=lambda label: number(label) or 0), new, strict=True))
+    if role == "readout" and labels == list(range(len(found))):
+        return {}
+    if set(_standard(role, found)) != set(_standard(role, labels)):
+        raise InputError(
+            f"its {role}s {shown(found)} differ from those of the layout; rename them by a table, "
+            f'as {role}s = {{ "{found[0]}" = "{labels[0]}" }}'
+        )
+    if role == "readout" and labels[0] != "herald":
+        return {old: _standard(role, labels).index(plain(old)) for old in found}
+    return {}
+
+
+def _plain_number(label: Any) -> Any:
+    value = number(plain(label))
+    return plain(label) if value is None else value
+
+
+def _pieces(reading: _Reading, layout: ArrayLayout, calibrated: bool) -> list[Piece]:
+    shots, levels = _by_name(reading.arrays)
+    own = layout.calibration or ArrayLayout(names=_only("qubit", layout.names))
+    if layout.variables:
+        shots = layout.chosen(reading.arrays)
+    if own.variables and not calibrated:
+        levels = own.chosen(reading.arrays)
+    levels = {name: x for name, x in levels.items() if name not in shots or own.variables}
+    if not shots and not levels:
+        raise Unsettled("no name says which arrays hold the shots")
+    if not shots:
+        return reading.pieces(levels, layout.calibration or layout, calibration=True)
+    pieces = reading.pieces(shots, layout, calibration=False)
+    if levels and not calibrated and any("readout" in piece.labels for piece in pieces):
+        qubits = _only("qubit", reading.lists(shots, layout))
+        own = replace(own, names=qubits | dict(own.names))
+        pieces += reading.pieces(levels, own, calibration=True)
+    return pieces
+
+
+def _only(role: str, labels: Mapping[str, Any]) -> dict[str, Any]:
+    return {role: labels[role]} if role in labels else {}
+
+
+def read(data: Data, options: Options) -> dict[str, Shots | Tally]:
+    """Return the shots of each qubit."""
+    layout = ArrayLayout.read(options.layout)
+    container, list_arrays = CONTAINERS[data.kind]
+    reading = _Reading(data.name, list_arrays(data.content))
+    try:
+        with located(data.name):
+            pieces = _pieces(reading, layout, options.calibrated)
+    except Unsettled as error:
+        raise InputError(f"{error}. {guidance(reading.arrays)}") from None
+    lines = reading.lines[:4] + [f"and {len(reading.lines) - 4} more"] * (len(reading.lines) > 4)
+    provenance = {"source": data.name, "format": "{}" + container, "axes": "; ".join(lines)}
+    provenance |= {"layout": layout.source} if layout.source else {}
+    found = assemble(provenance, pieces, layout.herald)
+    for shots in found.values():
+        shots.assumed += reading.remarks
+    return found
