@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import InputError, shown
 from .data import Data, Options
+from .iq import Shots
 from .jobs import read_job
 from .layout import Layout
 from .placement import Placement, detector_name
@@ -134,23 +135,30 @@ def _order(job: Job, parts: Sequence[Part]) -> list[Any] | None:
     return order
 
 
-def _findings(job: Job, detector: Detector) -> Tally:
+def _findings(job: Job, detector: Detector) -> Tally | Shots:
     parts, provenance = detector.parts, job.provenance | detector.provenance
     _check_qubits(job, detector)
     if len({part.program.qubits for part in parts}) > 1:
         raise InputError(f"{job.source}: the job mixes circuits for one qubit and for two")
-    if any(part.record.kerneled for part in parts):
-        raise InputError(f'{job.source} holds IQ points; run it with meas_type="classified"')
-    found = Tally(job.source, provenance, _order(job, parts))
+    kinds = {part.record.kerneled for part in parts if not part.record.fault}
+    if len(kinds) > 1:
+        raise InputError(f"{job.source} mixes IQ points with classified outcomes")
+    if True in kinds and parts[0].program.qubits > 1:
+        raise InputError(f'{job.source}: two qubits read together need meas_type="classified"')
+    found = (Shots if True in kinds else Tally)(job.source, provenance, _order(job, parts))
     for part in parts:
         state, gates, herald = part.program.state, part.program.gates, part.program.herald
-        found.add(part.place(job), state, gates, *part.outcomes(job), herald)
+        values, times = part.outcomes(job)
+        if isinstance(found, Shots):
+            found.add(part.place(job), state, gates, values[..., 0], herald)
+        else:
+            found.add(part.place(job), state, gates, values, times, herald)
     for remark in (*job.remarks, *detector.remarks):
         found.warn(remark)
     return found
 
 
-def read_job_detectors(data: Data, options: Options) -> dict[str, Tally]:
+def read_job_detectors(data: Data, options: Options) -> dict[str, Tally | Shots]:
     """Return what each detector of a Qiskit result gave."""
     layout = None if options.layout is None else Layout.read(options.layout)
     job = read_job(data.content, data.name)

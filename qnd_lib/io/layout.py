@@ -92,7 +92,7 @@ def _numbered(
             0 not in numbers
         )
         return [(record, _pick(options, texts["index"], record, hint)) for record, texts in matches]
-    offset = check_integer("offset", offset)
+    offset = check_integer("offset", int(offset) if str(offset).isdecimal() else offset)
     wanted = dict(enumerate(options, offset))
     if missing := wanted.keys() - numbers:
         raise InputError(
@@ -159,12 +159,6 @@ class Layout:
             }
         return Layout(source, detectors, calibration)
 
-    def names(self, detector: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Return the lists of states and of gates."""
-        table = self.detectors[detector]
-        with located(self.source):
-            return _texts("states", table.get("states")), _texts("gates", table.get("gates"))
-
     def renamed(self, job: Job) -> list[Record]:
         """Return the job's circuits under :attr:`own_names`, taken in order."""
         if len(job.records) != len(self.own_names):
@@ -198,8 +192,8 @@ class Layout:
 
     def _detector(self, job: Job, name: str) -> Detector:
         table = self.detectors[name]
-        names = dict(zip(("state", "gate"), self.names(name), strict=True))
         with located(f"{self.source}, detector {shown(name)}" if name else self.source):
+            names = {kind: _texts(f"{kind}s", table.get(f"{kind}s")) for kind in ("state", "gate")}
             herald = "herald" in table
             keys = ("herald", "first", "second")[not herald :]
             readouts = [_bits(key, table.get(key)) for key in keys]

@@ -9,7 +9,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,10 @@ _TOKEN = re.compile(
 )
 _DIRECTIVE = re.compile(r"##\s*(\w+)\s*=(.*)")
 
+_SIGNATURE = re.compile(
+    r"## ?(Columns ?=.* count\b|(Outcomes|StdOutcomeQubits) ?=)|\S*I[a-z]\S* p?\d:\d:\d"
+)
+
 
 class _Line(NamedTuple):
     place: str
@@ -62,13 +66,9 @@ class _Line(NamedTuple):
 
 
 def holds_pygsti(data: Data) -> bool:
-    """Tell a data set by a directive of its preamble, or by a first line such as ``{}@(0) 0:9``."""
-    for line in itertools.islice(data.content.lines(), 200) if data.kind == "text" else ():
-        if re.match(r"\s*##\s*(Columns\s*=.* count\b|(Outcomes|StdOutcomeQubits)\s*=)", line):
-            return True
-        if re.match(r"\s*[\[({GI]\S*(\s+\w+(:\w+)*:[\d.e+]+)+\s*(#|$)", line):
-            return True
-    return False
+    """Tell a data set by a directive of its preamble, or by a line such as ``Iz p0:1:97``."""
+    lines = itertools.islice(data.content.lines(), 200) if data.kind == "text" else ()
+    return any(_SIGNATURE.match(plain(line[:200])) for line in lines)
 
 
 def _circuit(text: str) -> tuple[str, Word]:
@@ -141,17 +141,12 @@ def _lines(source: Source) -> Iterator[_Line]:
                 yield _Line(place, *_circuit(cells[0]), _counts(cells[1:], columns))
 
 
-def _pulses(options: Options) -> dict[str, str]:
-    """Return our name for each gate: pyGSTi's standard ones, and a layout's table ``gates``."""
-    pulses = {name: name for name in _UNITARIES.keys() - GATES.keys()} | _PULSES
-    if options.layout is not None:
-        source, settings = read_settings(options.layout, "layout")
-        with located(source):
-            gates = check_keys("layout", settings, ["gates"]).get("gates")
-            if not isinstance(gates, Mapping):
-                raise InputError('gates must be a table, as in gates = { Gx = "x90" }')
-            pulses |= {key: Vocabulary.built_in().name("gate", g) for key, g in gates.items()}
-    return pulses
+def _named_pulses(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Return our name for each gate in a layout's table ``gates``."""
+    gates = check_keys("layout", settings, ["gates"]).get("gates")
+    if not isinstance(gates, Mapping):
+        raise InputError('gates must be a table, as in gates = { Gx = "x90" }')
+    return {key: Vocabulary.built_in().name("gate", label) for key, label in gates.items()}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -175,14 +170,13 @@ def _outcomes(line: _Line, readouts: int) -> list[list[int]]:
     return [[int(part[-1]) for part in label] for label in line.counts]
 
 
-def _tally(source: str, instrument: str, lines: list[_Line], pulses: Mapping[str, str]) -> Tally:
-    """Return one instrument's settings and calibration circuits, from the lines of its qubit.
+def _fill(tally: Tally, instrument: str, lines: list[_Line], pulses: Mapping[str, str]) -> None:
+    """Add one instrument's settings and calibration circuits, from the lines of its qubit.
 
     Words of different lengths are the same only if gates are perfect, so each state and each gate
     is taken from one word alone: the shortest.
     """
-    provenance = {"source": source, "format": "pyGSTi data set", "second_readout": "separate"}
-    tally, settings = Tally(source, provenance), []
+    settings = []
     for line in lines:
         others = [name for name in line.word if name not in pulses]
         if others == [instrument]:
@@ -194,11 +188,10 @@ def _tally(source: str, instrument: str, lines: list[_Line], pulses: Mapping[str
             if GATES.keys() >= set(word):
                 times = list(line.counts.values())
                 tally.add(line.place, None, tuple(zip(word)), _outcomes(line, 1), times)
-    # The longest come first, so that the shortest stay.
-    words = sorted({(len(w), w, side) for _, *pair in settings for side, w in enumerate(pair)})[
-        ::-1
-    ]
-    chosen = {(side, _meaning(word)[side]): word for _, word, side in words}
+    chosen: dict[tuple[int, str | None], Word] = {}
+    for side in (0, 1):
+        for word in sorted((words[side] for _, *words in settings), key=len):
+            chosen.setdefault((side, _meaning(word)[side]), word)
     for line, before, after in settings:
         state, gate = _meaning(before)[0], _meaning(after)[1]
         if state and gate and (chosen[0, state], chosen[1, gate]) == (before, after):
@@ -209,7 +202,7 @@ def _tally(source: str, instrument: str, lines: list[_Line], pulses: Mapping[str
     advice = f'; name {shown(sorted(unknown))} in a layout, as gates = {{ Gx = "x90" }}'
     if not any(entry.state for entry in tally.entries):
         raise InputError(
-            f"{source} has no circuit with {instrument} once between known gates"
+            f"{tally.source} has no circuit with {instrument} once between known gates"
             + advice * bool(unknown)
         )
     if left := len(lines) - len(tally.entries):
@@ -217,12 +210,17 @@ def _tally(source: str, instrument: str, lines: list[_Line], pulses: Mapping[str
             f"{left:,} of {len(lines):,} circuits were left out, as only the shortest for each "
             f"standard state and gate around one {instrument} is used" + advice * bool(unknown)
         )
-    return tally
 
 
 def read_pygsti(data: Data, options: Options) -> dict[str, Tally]:
     """Return the tally of each instrument on each qubit."""
-    pulses, by_qubit = _pulses(options), dict[str, list[_Line]]()
+    provenance = {"source": data.name, "format": "pyGSTi data set", "second_readout": "separate"}
+    pulses = {name: name for name in _UNITARIES.keys() - GATES.keys()} | _PULSES
+    if options.layout is not None:
+        provenance["layout"], settings = read_settings(options.layout, "layout")
+        with located(provenance["layout"]):
+            pulses |= _named_pulses(settings)
+    by_qubit: dict[str, list[_Line]] = {}
     for line in _lines(data.content):
         if line.counts:
             by_qubit.setdefault(line.qubit, []).append(line)
@@ -233,7 +231,8 @@ def read_pygsti(data: Data, options: Options) -> dict[str, Tally]:
             name = [f"qubit {qubit}"] * (len(by_qubit) > 1) + [instrument] * (len(instruments) > 1)
             others = set(instruments) - {instrument}
             own = [line for line in lines if instrument in line.word or not others & {*line.word}]
-            found[" ".join(name)] = _tally(data.name, instrument, own, pulses)
+            tally = found[" ".join(name)] = Tally(data.name, dict(provenance))
+            _fill(tally, instrument, own, pulses)
     if not found:
         raise InputError(
             f"{data.name} is a pyGSTi data set without an instrument such as Iz, so no circuit "

@@ -26,7 +26,7 @@ _TWIRLED = (
 
 def untagged(value: Any) -> Any:
     """Remove the wrapper that Qiskit's RuntimeEncoder puts around an object."""
-    return value["__value__"] if isinstance(value, Mapping) and "__type__" in value else value
+    return value["__value__"] if isinstance(value, Mapping) and "__value__" in value else value
 
 
 def field_of(value: Any, name: str) -> Any:

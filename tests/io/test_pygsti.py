@@ -29,6 +29,7 @@ def lines(counts, cell="{count}"):
     [
         ("# a comment\n" + COLUMNS, "{count}"),
         ("## Outcomes = p0:0, p0:1, p1:0, p1:1\n", "p{n}:{m}:{count}"),
+        (COLUMNS.replace(" ", "\u00a0"), "{count}"),
         ("", "{n}:{m}:{count:g}"),
     ],
 )
@@ -80,7 +81,7 @@ def test_each_qubit_and_instrument_is_a_detector(clean, write):
         ("line 2: it has 3 counts, but the header has 4", COLUMNS + "Iz 1 2 3"),
         ("line 2: a count must be a whole number.*0.98", COLUMNS + "Iz 0.98 0 0 0.02"),
         ("line 1: each column must be counts", "## Columns = 1 frequency, count total"),
-        ("numbered as in p0:1, got 'plus:0'", "Iz plus:0:5"),
+        ("numbered as in p0:1, got 'plus:0'", "## Outcomes = plus:0\nIz plus:0:5"),
         ("given twice", "Iz p0:0:5 p0:0:6"),
         ("several qubits", COLUMNS + "Iz:0Gcnot:0:1@(0,1) 1 2 3 4"),
         ("bracket open", COLUMNS + "Iz(Gxpi2 1 2 3 4"),
@@ -93,3 +94,8 @@ def test_each_qubit_and_instrument_is_a_detector(clean, write):
 def test_doubtful_data_set_is_refused(message, text, write):
     with pytest.raises(qnd.InputError, match=message):
         qnd.read_counts(write(text, "dataset.txt"))
+
+
+def test_a_table_with_a_time_in_its_title_is_no_data_set(rows, clean, write):
+    counts = qnd.read_counts(write([["Generated 9:30"], ["Idle 12:30:45"], *rows]))
+    assert counts.array.tolist() == clean.array.tolist()

@@ -338,3 +338,33 @@ def test_what_spoils_a_job_is_pointed_out(message, whole, own):
     result["results"][0]["metadata"] |= own
     with pytest.warns(UserWarning, match=message):
         assert message in qnd.read_counts(result).provenance["remarks"][0]
+
+
+def test_iq_memory_of_a_result_is_discriminated():
+    noise = np.random.default_rng(1).normal(size=(2, 50, 2, 2))
+    memories = {"qnd-g-x": noise[0] + [[0, 0], [20, 0]], "qnd-e-x": noise[1] + [[20, 0], [0, 0]]}
+    results = [
+        {"header": {"name": name}, "meas_level": 1, "data": {"memory": memory.tolist()}}
+        for name, memory in memories.items()
+    ]
+    counts = qnd.read_counts({"results": results})
+    assert counts.array.reshape(2, 4).tolist() == [[0, 50, 0, 0], [0, 0, 50, 0]]
+
+
+@pytest.mark.parametrize(
+    ("message", "name", "points"),
+    [
+        ("averaged over the shots", "qnd-g-x", np.ones(1, complex)),
+        ("sweeps parameters", "qnd-g-x", np.ones((3, 50, 1), complex)),
+        ("expected bits or complex IQ points", "qnd-g-x", np.ones((50, 1))),
+        (
+            'two qubits read together need meas_type="classified"',
+            "qnd-g.g-x.x",
+            np.ones((50, 2), complex),
+        ),
+    ],
+)
+def test_unusable_iq_points_are_refused(message, name, points):
+    result = saved_sampler_result({"first": points, "second": points}, {"qnd": name})
+    with pytest.raises(qnd.InputError, match=message):
+        qnd.read_counts(result)
