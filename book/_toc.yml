@@ -28,6 +28,7 @@ parts:
       - file: manual/simulation
       - file: manual/fitting
       - file: manual/data
+      - file: manual/ibm
       - file: manual/cluster
       - file: manual/performance
       - file: manual/limits

@@ -2,11 +2,17 @@
 
 import itertools
 import json
+import re
+import shlex
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import qnd_lib as qnd
+from qnd_lib.cli import main
 
 qiskit = pytest.importorskip("qiskit")
 aer = pytest.importorskip("qiskit_aer")
@@ -233,3 +239,73 @@ def test_circuits_that_the_transpiler_moved_are_refused_or_pointed_out(lagos, sa
     for result in (run(swapped), sample(moved(single, [3], [5]), 10)):
         with pytest.warns(UserWarning, match="not pinned to physical qubits"):
             qnd.read_counts(result)
+
+
+def test_the_manuals_examples(tmp_path, monkeypatch):
+    """They run as printed but for their sizes, and find the errors that the backend lists."""
+    pytest.importorskip("qiskit_qasm3_import")
+    manual = (Path(__file__).parents[2] / "book/manual/ibm.md").read_text(encoding="utf-8")
+    job, programs = re.findall(r"```python\n(.*?)```", manual.replace("8192", "300"), re.DOTALL)
+    command = shlex.split(re.search(r"```bash\nqnd (.*)", manual)[1])
+    monkeypatch.chdir(tmp_path)
+    run = runtime.SamplerV2.run
+
+    def seeded(sampler, *arguments, **options):
+        sampler.options.simulator.seed_simulator = 1
+        return run(sampler, *arguments, **options)
+
+    monkeypatch.setattr(runtime.SamplerV2, "run", seeded)
+    exec(job, names := {})
+    fitted = CliRunner().invoke(main, [*command, "--bootstrap", "0", "--json"])
+    assert fitted.exit_code == 0, fitted.output
+    assert "qubit 3" in (tmp_path / "chip.html").read_text(encoding="utf-8")
+    assert list(json.loads(fitted.stdout)["detectors"]) == ["qubit 3", "qubit 0"]
+    for qubit in (3, 0):
+        counts = qnd.load("job.json")[f"qubit {qubit}"]
+        assert counts.protocol == qnd.Protocol.full()
+        first = counts.frequencies.sum(axis=3).mean(axis=1)
+        error = names["backend"].target["measure"][qubit,].error
+        assert (first[0, 1] + first[1, 0]) / 2 == pytest.approx(
+            error, abs=4 * np.sqrt(error / 3600)
+        )
+
+    assert CliRunner().invoke(main, ["protocol", "--experiment", "quick"]).exit_code == 0
+    with pytest.warns(UserWarning, match="unless all had one initial_layout"):
+        exec(programs, names)
+    assert names["counts"].array.reshape(4, 4).argmax(axis=1).tolist() == [0b00, 0b01, 0b11, 0b10]
+
+
+def kerneled(result, centres, spread=0.1):
+    """Replace each bit by a point of its cloud, as the runtime does for meas_type="kerneled"."""
+    rng, pubs = np.random.default_rng(1), []
+    for pub in result:
+        registers = {}
+        for name, bits in pub.data.items():
+            levels = bits.to_bool_array(order="little").astype(int)  # [shot, qubit]
+            noise = rng.normal(size=(*levels.shape, 2)) @ [spread, 1j * spread]
+            registers[name] = np.array(centres)[np.arange(len(centres)), levels] + noise
+        pubs.append(type(pub)(type(pub.data)(**registers, shape=()), pub.metadata))
+    return pubs
+
+
+@pytest.mark.parametrize(
+    "options", [{"experiment": "full"}, {"experiment": "strings", "readouts": 4}]
+)
+def test_kerneled_points_are_discriminated_qubit_by_qubit(options, lagos, tmp_path):
+    circuits = qnd.protocol_circuits(backend=lagos, physical_qubits=[4, 2], herald=True, **options)
+    result = (
+        pytest.importorskip("qiskit_aer.primitives")
+        .SamplerV2(seed=1)
+        .run(circuits, shots=60)
+        .result()
+    )
+    points = kerneled(result, [(-1, 1), (3 + 1j, 1j)])  # no one boundary suits both qubits
+    (tmp_path / "job.json").write_text(json.dumps(points, cls=runtime.RuntimeEncoder))
+    classified = qnd.read_detectors(result)
+    warnings.filterwarnings("ignore", ".*no calibration shots")
+    for form in (points, tmp_path / "job.json"):
+        found = qnd.read_detectors(form)
+        assert list(found) == ["qubit 4", "qubit 2"]
+        for name, counts in found.items():
+            for key in ("protocol", "array", "heralded", "calibration", "strings", "order"):
+                assert counts.to_dict().get(key) == classified[name].to_dict().get(key)
