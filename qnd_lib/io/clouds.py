@@ -137,7 +137,7 @@ def _replicas(pairs: Sequence[np.ndarray], fits: Sequence[Gaussians]) -> list[Ga
     times = np.random.default_rng(0).exponential(size=(_REPLICAS, 1, shots))
     found = []
     for readout, fit in enumerate(fits):
-        means, covariances, _ = _fit([x[:, readout] for x in few], *fit[:2], times, 2e-2)
+        means, covariances, _ = _fit([x[:, readout] for x in few], *fit[:2], times, 4e-3)
         roots = np.linalg.cholesky(covariances)
         roots = np.linalg.cholesky(fit.covariances) + scale * (roots - roots.mean(axis=0))
         covariances = roots @ roots.mT + 1e-9 * np.eye(means.shape[-1])
@@ -183,7 +183,10 @@ def compare_clouds(
         np.array([chances(*fit[:2], *rule) for fit, rule in zip(both, rules, strict=True)])
         for both in (fits, _replicas(pairs, fits))
     )
-    unseen = np.minimum(first.shots, second.shots) < LEAST_SHOTS  # as f is, in a qubit's data
+    # The cloud of f is mostly too thin to resample, in a qubit's data, and is then left alone.
+    unseen = np.minimum(first.shots, second.shots) < LEAST_SHOTS * _thinned(pairs, _RESAMPLED_SHOTS)
+    if unseen[:2].any():
+        return None, discriminator
     for table in (best, drawn):
         table[..., unseen] = np.eye(len(means))[:, unseen]
     if np.linalg.cond(best[0]) > 100:
