@@ -4,6 +4,7 @@ root: index
 parts:
   - caption: Start here
     chapters:
+      - glob: notebooks/first_steps*
       - file: theory
       - glob: notebooks/explorer*
   - caption: The paper

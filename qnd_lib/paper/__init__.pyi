@@ -1,1 +1,11 @@
 from .figures import chapters as chapters
+from .studies import agreement as agreement
+from .studies import fig1 as fig1
+from .studies import fig2 as fig2
+from .studies import fig3 as fig3
+from .studies import sm1a as sm1a
+from .studies import sm1b as sm1b
+from .studies import sm1c as sm1c
+from .studies import sm2 as sm2
+from .studies.limits import require as require
+from .studies.sweeps import keep as keep

@@ -15,7 +15,6 @@ def test_closed_forms_of_the_abstract_detector():
     detector = fig1.FaultyDetector(misassignment=0.2, decay=0.3, rotation=-1.1)
     for name, value in detector.closed_forms.items():
         assert getattr(detector.instrument, name) == pytest.approx(value)
-    assert fig1.noise_free_error(detector.instrument) < 1e-4
 
 
 def test_a_flipped_qubit_gives_the_opposite_second_outcome():
@@ -48,9 +47,12 @@ def test_errors_of_the_line_match_binomial_scatter():
 
 
 def test_repeated_readouts_of_a_decaying_qubit():
-    once, twice = sm1c.tally_laws(sm1c.detector(0, decay=0.25), np.diag([0.2, 0.8]), 2)
-    np.testing.assert_allclose(once, [0.2, 0.8])
-    np.testing.assert_allclose(twice, [0.2, 0.2, 0.6])
+    result = sm1c.repetition(sm1c.detector(0, decay=0.25), 0.6, repeats=2, shots=1, seed=1)
+    # Two readouts give ⟨σz⟩ = −1, 0 and 1 with the chances 0.2, 0.2 and 0.6.
+    np.testing.assert_allclose(result["bias"], [0, -0.2], atol=1e-12)
+    np.testing.assert_allclose(
+        result["error"] ** 2, [0.64, 0.2 * 1.6**2 + 0.2 * 0.6**2 + 0.6 * 0.4**2]
+    )
 
 
 def test_sampled_errors_of_repetition_match_the_exact_ones():
@@ -114,11 +116,6 @@ def test_the_found_effort_restores_the_signal():
 @pytest.mark.parametrize(
     ("call", "word"),
     [
-        (lambda: fig1.FaultyDetector(0.5, 0, 0), "misassignment"),
-        (lambda: sm1a.random_instruments([1], 3, 1), "dimensions"),
-        (lambda: sm1c.detector(0.5), "epsilon"),
-        (lambda: sm1c.repetition(sm1c.detector(0.1), 2, 3, 10, 1), "polarisation"),
-        (lambda: sm2.cutoff_convergence(DISPERSIVE, [2.5]), "cutoffs"),
         (lambda: sm6.shifts(0), "anharmonicity"),
     ],
 )

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from qnd_lib.compendium import Run
-from qnd_lib.compendium.claims import read_claims
+from qnd_lib.compendium.claims import WITHIN_RESOLUTION, read_claims
 from qnd_lib.paper.studies.statements import Statements, best, reach
 
 DELTAS = np.arange(10.0, 31.0, 2)
@@ -45,7 +45,9 @@ def test_a_printed_number_must_round_to_its_digits(record, paper, computed, verd
     assert record(lambda says: says.printed("x", paper, lambda: computed)).verdict == verdict
 
 
-@pytest.mark.parametrize(("paper", "verdict"), [(19.2, "agrees"), (22, "disagrees")])
+@pytest.mark.parametrize(
+    ("paper", "verdict"), [(19.2, "agrees"), (21, WITHIN_RESOLUTION), (22, "disagrees")]
+)
 def test_an_optimum_is_judged_by_the_papers_shots(record, paper, verdict):
     assert record(lambda says: says.optimum("x", paper, PARABOLA, 5000)).verdict == verdict
 
@@ -65,3 +67,8 @@ def test_other_physics_makes_a_claim_not_applicable(record, state, changed):
 
 def test_the_number_of_shots_does_not_touch_an_exact_claim(record):
     assert record(lambda says: says.holds("x", lambda: (True, "")), shots=10).verdict == "agrees"
+
+
+@pytest.mark.parametrize(("tolerance", "weak"), [(0.9, False), (3.7, True)])
+def test_a_wide_tolerance_makes_a_test_weak(record, tolerance, weak):
+    assert record(lambda says: says.estimated("x", 2, lambda: (2.5, tolerance), "")).weak is weak

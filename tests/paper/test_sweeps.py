@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import qnd_lib as qnd
-from qnd_lib.compendium import load_data
+from qnd_lib import paper
+from qnd_lib.compendium import Run, load_data, paths
 from qnd_lib.compendium.store import save_data
 from qnd_lib.paper.studies import agreement, fig3, sm4, sweeps
 
@@ -29,13 +30,6 @@ def test_each_point_says_how_to_repeat_it(estimates):
     assert readout == FAST.replace(gamma=0.01, delta=10)
     again = qnd.simulate_counts(readout, shots=2000, seed=int(point["seed"]))
     np.testing.assert_array_equal(point["counts"], again.array)
-
-
-def test_a_point_keeps_its_seed_when_others_are_added():
-    few, more = (sweeps.grid(FAST, delta=deltas) for deltas in ([10.0], [5.0, 10.0, 20.0]))
-    seeds = sweeps.point_seeds(more, 1)
-    assert sweeps.point_seeds(few, 1) == [seeds[1]]
-    assert len({*seeds, *sweeps.point_seeds(more, 2)}) == 6
 
 
 def test_a_saved_sweep_agrees_with_the_exact_engine(estimates, tmp_path):
@@ -67,13 +61,13 @@ def test_chi_square_follows_its_law_despite_rare_cells():
 
 def test_the_paper_profile_runs_trajectories_everywhere():
     sizes = SIZES | {"shots": 50}
-    quick, paper = (
+    quick, full = (
         fig3.tomography(FAST, [6, 12], [8], profile=profile, **sizes)
         for profile in ("quick", "paper")
     )
     assert quick["engine"].values.tolist() == [["exact", "trajectories", "exact"]] * 2
-    assert (paper["engine"] == "trajectories").all()
-    np.testing.assert_array_equal(quick["counts"].sel(delta=8), paper["counts"].sel(delta=8))
+    assert (full["engine"] == "trajectories").all()
+    np.testing.assert_array_equal(quick["counts"].sel(delta=8), full["counts"].sel(delta=8))
 
 
 def test_one_rate_varies_while_the_other_stays():
@@ -90,3 +84,41 @@ def test_refining_never_lands_on_the_resonance():
 def test_bad_lists_are_refused_by_name(deltas):
     with pytest.raises(qnd.InputError, match="deltas"):
         fig3.curves(FAST, deltas, [5])
+
+
+def test_a_sweep_is_judged_by_its_fits_not_by_its_exact_values():
+    data = qnd.sweep(FAST, {"delta": [10.0]}, engine="exact", **SIZES)
+    assert agreement.compare(data)
+    assert agreement.compare(data.assign(qndness_fit=data["qndness"] - 0.1)).strays == ("qndness",)
+
+
+def test_stored_fits_are_shown_only_for_the_very_same_readouts(tmp_path):
+    run = Run("sm1b", {})
+    run.folder = tmp_path
+    own = load_data(paths.paper_results() / run.name / "tomography.nc")
+    del own.attrs["provenance"]
+    assert "provenance" in paper.keep(run, own).attrs
+    edited = own.assign(readout=own["readout"].str.replace('"dispersive"', '"jc"'))
+    for other in (edited, own.isel(delta=[0]), own.assign_attrs(shots=10)):
+        assert paper.keep(run, other) is other
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "limits", "message"),
+    [
+        ("kappa", 0.5, {"below": 0.5}, "kappa must be less than 0.5"),
+        ("kappa", -1, {"at_least": 0}, "kappa must be at least 0"),
+        ("marked", [1, 2, 3], {"count": (1, 2)}, "marked must hold at most 2"),
+        ("marked", [5, 5], {"count": (2, 4)}, "marked must hold 2 or more"),
+        ("marked", [2.5], {"count": (1, 4), "whole": True}, "each of marked must be a whole"),
+    ],
+)
+def test_a_parameter_beyond_its_limits_is_refused_by_name(name, value, limits, message):
+    with pytest.raises(qnd.InputError, match=message):
+        paper.require(Run("fig3", {name: value}), name, **limits)
+
+
+def test_the_sizes_of_a_sampled_chapter_are_checked():
+    paper.require(Run("fig3", {"bootstrap": 50}))
+    with pytest.raises(qnd.InputError, match="bootstrap must be at least 50"):
+        paper.require(Run("fig3", {"bootstrap": 0}))

@@ -24,6 +24,7 @@ from ...plots.sweep import (
     legend_key,
     quantifier_keys,
 )
+from ..studies import sweeps
 from .bars import bars_note, fitted_bars
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def _draw_detuning_panel(
 @styled
 def fig3(curves: "xr.Dataset", estimates: "xr.Dataset", marked: Sequence[float]) -> Figure:
     """Return the quantifiers against Δ/g, above the fitted Choi matrices at the marked points."""
-    marked = sorted(set(marked))
+    marked, estimates = sorted(set(marked)), sweeps.fitted(estimates)
     figure = plt.figure(figsize=(10.5, 9.0))
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1, 1.32)).flat
     _draw_detuning_panel(top.subplots(), curves, estimates, marked)

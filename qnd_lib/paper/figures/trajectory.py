@@ -26,6 +26,7 @@ from ...plots.style import (
     styled,
 )
 from ...plots.sweep import draw_estimates, footnote, plain_log_axis, source
+from ..studies.sweeps import fitted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,6 +81,7 @@ def fig2(run: "xr.Dataset") -> Figure:
 @styled
 def fidelities(analytic: "xr.DataArray", direct: "xr.Dataset", estimates: "xr.Dataset") -> Figure:
     """Return 1 − F against Δ/g in closed form, from single readouts, and by tomography."""
+    estimates = fitted(estimates)
     figure, ax = plt.subplots(figsize=(WIDTH, 4.0))
     ax.plot(analytic["delta"], analytic, color=INK, label="closed form")
     nudge = 0.006 * np.ptp(analytic["delta"].values)

@@ -15,6 +15,8 @@ import qnd_lib as qnd
 
 from . import sweeps
 
+__all__ = ["CHANCE", "chi_square", "compare", "p_value", "within_errors"]
+
 CHANCE = 1e-6
 """The p-value below which counts are said to contradict the exact probabilities."""
 STANDARD_ERRORS = {"fidelity": 6, "qndness": 8, "destructiveness": 10}
@@ -85,6 +87,7 @@ def compare(estimates: xr.Dataset) -> Agreement:
     The fit is not judged where F < 0.6: the second measurement then reveals too little for
     bootstrap errors to hold.
     """
+    estimates = sweeps.fitted(estimates)
     truth = sweeps.exact(sweeps.readouts_of(estimates))
     informative = truth["fidelity"] >= _WEAKEST_DETECTOR
     strays = []

@@ -1,7 +1,7 @@
-"""SM II: the stochastic master equation, checked against closed forms and the exact engine."""
+"""SM II: trajectories as labelled data, their tests against the exact engine, and the claims."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,56 +11,42 @@ from scipy.stats import binomtest
 
 import qnd_lib as qnd
 
-from ...cache import cached, cached_map
+from ...compendium.claims import MISPRINT
 from ...compendium.run import Run
-from ...errors import check_integer
 from ...readout.analytic import DispersiveCavity
+from ...readout.design.sweep import point_seed
 from . import agreement, sweeps
-from .sm3 import cavity
 from .statements import ROUNDING, Statements
 
-STATES = ("g", "e")
+__all__ = [
+    "binned",
+    "describe",
+    "direct_agrees",
+    "error_rates",
+    "histograms_agree",
+    "record_claims",
+]
+
 _BINS = 50
-_COARSEST = 8  # default steps; the trajectory engine may refuse longer ones
 
 
-def single_readouts(
-    readout: qnd.Readout, shots: int, seed: int, dt: float | None = None
-) -> dict[str, Any]:
-    """Return the ``signal[input, shot]`` of trajectories from g and e, and how many were wrong."""
-    runs = [
-        qnd.sample_readouts(readout, state=state, shots=shots, seed=seed + 2 + level, dt=dt)
-        for level, state in enumerate(STATES)
-    ]
-    return {
-        "signal": np.array([run.signal for run in runs]),
-        "wrong": [int(np.sum(run.outcome != level)) for level, run in enumerate(runs)],
-        "dt": runs[0].dt,
-    }
+def error_rates(dim: str, runs: Mapping[float, Sequence[Any]]) -> xr.Dataset:
+    """Return ``direct``, the share of wrong outcomes, along ``dim``.
 
-
-def _error_rates(points: Sequence[dict[str, Any]], dim: str, shots: int) -> dict[str, Any]:
-    """Return the share of wrong outcomes, and its error by Laplace's rule, which is never zero."""
-    wrong = np.array([point["wrong"] for point in points])
+    ``runs`` holds for each value the results of :func:`~qnd_lib.sample_readouts` for g and e.
+    ``direct_std`` follows Laplace's rule, and so is never zero.
+    """
+    pairs = list(runs.values())
+    wrong = np.array([[np.sum(run.outcome != n) for n, run in enumerate(pair)] for pair in pairs])
+    shots = len(pairs[0][0].outcome)
     smoothed = (wrong.sum(axis=1) + 1) / (2 * shots + 2)
-    return {
+    variables = {
         "wrong": ((dim, "input"), wrong),
         "direct": (dim, wrong.mean(axis=1) / shots),
         "direct_std": (dim, np.sqrt(smoothed * (1 - smoothed) / (2 * shots))),
     }
-
-
-def direct(readouts: xr.DataArray, shots: int, seed: int) -> xr.Dataset:
-    """Return 1 − F along the detunings from single readouts, with no tomography."""
-    shots = check_integer("shots", shots, at_least=1)
-    inputs = [
-        {"readout": readout, "shots": shots, "seed": point_seed}
-        for readout, point_seed in zip(
-            readouts.values, sweeps.point_seeds(readouts, seed), strict=True
-        )
-    ]
-    rates = _error_rates(cached_map(single_readouts, inputs), "delta", shots)
-    return xr.Dataset(rates, coords=readouts.coords, attrs={"shots": shots})
+    coords = {dim: list(runs), "dt": (dim, [pair[0].dt for pair in pairs])}
+    return xr.Dataset(variables, coords, {"shots": shots}).sortby(dim)
 
 
 def direct_agrees(rates: xr.Dataset, upsilon: np.ndarray) -> bool:
@@ -75,6 +61,33 @@ def direct_agrees(rates: xr.Dataset, upsilon: np.ndarray) -> bool:
     return least * counts.size > agreement.CHANCE
 
 
+def binned(law: Any, runs: Sequence[Any]) -> xr.Dataset:
+    """Return the ``counts`` of J in bins for g and e, with their exact ``chance``."""
+    # Edges on the law's own grid need no interpolation; the outer bins take the tails.
+    stride = (len(law.signal) - 1) // _BINS
+    edges, cumulative = law.signal[::stride], law.cumulative[:, ::stride].copy()
+    cumulative[:, 0], cumulative[:, -1] = 0, 1
+    counts = [np.histogram(run.signal.clip(edges[0], edges[-1]), edges)[0] for run in runs]
+    variables = {
+        "counts": (("input", "bin"), counts),
+        "chance": (("input", "bin"), np.diff(cumulative)),
+        "density": (("input", "signal"), law.density),
+    }
+    coords = {"input": ["g", "e"], "signal": law.signal, "edge": edges}
+    return xr.Dataset(variables, coords, {"shots": len(runs[0].signal)})
+
+
+def histograms_agree(histogram: xr.Dataset) -> bool:
+    """Return whether the histograms pass a χ² test against the exact law."""
+    test = agreement.chi_square(histogram["counts"].values, histogram["chance"].values)
+    return agreement.p_value(*test) > agreement.CHANCE
+
+
+def _cavity(readout: qnd.Readout, delta: float) -> DispersiveCavity:
+    shared = ("kappa", "drive", "duration", "efficiency")
+    return DispersiveCavity(chi=1 / delta, **{name: getattr(readout, name) for name in shared})
+
+
 def printed_infidelity(model: DispersiveCavity) -> float:
     """Return 1 − F from the SNR as SM II prints it, with cos²(φ/2) on the first term only."""
     phi, decay = 2 * np.arctan(2 * model.chi / model.kappa), model.kappa * model.duration
@@ -84,97 +97,9 @@ def printed_infidelity(model: DispersiveCavity) -> float:
     return float(erfc(abs(snr) / 2) / 2)
 
 
-def analytic(readout: qnd.Readout, deltas: Sequence[float]) -> xr.DataArray:
-    """Return the closed form of 1 − F, on a fine grid that holds the detunings."""
-    fine = sweeps.numbers("deltas", deltas)
-    for _ in range(4):
-        fine = sweeps.refined(fine)
-    values = [1 - cavity(readout.replace(delta=delta)).fidelity for delta in fine]
-    return xr.DataArray(values, coords={"delta": fine}, name="analytic")
-
-
-def law_point(readout: qnd.Readout) -> dict[str, Any]:
-    """Return the exact law of J."""
-    law = qnd.signal_law(readout)
-    return {"signal": law.signal, "density": law.density, "cumulative": law.cumulative}
-
-
-def histograms(readout: qnd.Readout, shots: int, seed: int) -> xr.Dataset:
-    """Return the ``counts`` of J in bins, the exact ``chance`` of each bin, and the ``density``."""
-    shots = check_integer("histogram_shots", shots, at_least=1, at_most=10**7)
-    law = cached(law_point, readout=readout)
-    signals = cached(single_readouts, readout=readout, shots=shots, seed=seed)["signal"]
-    # Edges on the law's own grid need no interpolation; the outer bins take the tails.
-    stride = (len(law["signal"]) - 1) // _BINS
-    edges, cumulative = law["signal"][::stride], law["cumulative"][:, ::stride].copy()
-    cumulative[:, 0], cumulative[:, -1] = 0, 1
-    counts = [np.histogram(signal.clip(edges[0], edges[-1]), edges)[0] for signal in signals]
-    return xr.Dataset(
-        {
-            "counts": (("input", "bin"), counts),
-            "chance": (("input", "bin"), np.diff(cumulative)),
-            "density": (("input", "signal"), law["density"]),
-        },
-        coords={"input": list(STATES), "signal": law["signal"], "edge": edges},
-        attrs={"shots": shots},
-    )
-
-
-def histograms_agree(histogram: xr.Dataset) -> bool:
-    """Return whether the histograms pass a χ² test against the exact law."""
-    test = agreement.chi_square(histogram["counts"].values, histogram["chance"].values)
-    return agreement.p_value(*test) > agreement.CHANCE
-
-
-def step_convergence(
-    readout: qnd.Readout, coarsening: Sequence[float], shots: int, seed: int
-) -> xr.Dataset:
-    """Return 1 − F from trajectories, with steps that are these multiples of the default one.
-
-    One more step, ``resonant``, is a whole period of the qubit-cavity beat, if it is in range.
-    """
-    shots = check_integer("histogram_shots", shots, at_least=1, at_most=10**7)
-    default = cached(single_readouts, readout=readout, shots=shots, seed=seed)
-    multiples = sweeps.numbers("coarsening", coarsening, above=0, at_most=_COARSEST)
-    resonant = 2 * np.pi / np.hypot(readout.delta, 2) / default["dt"]
-    factors = sorted({*multiples, *([resonant] if resonant <= _COARSEST else [])} - {1})
-    inputs = [
-        {"readout": readout, "shots": shots, "seed": seed, "dt": factor * default["dt"]}
-        for factor in factors
-    ]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "dt=")  # too long a step is the point here
-        points = [default, *cached_map(single_readouts, inputs)]
-    (truth,) = sweeps.instruments(readout)
-    return xr.Dataset(
-        _error_rates(points, "factor", shots),
-        coords={"factor": [1.0, *factors], "dt": ("factor", [point["dt"] for point in points])},
-        attrs={"shots": shots, "exact": 1 - truth.fidelity, "resonant": resonant * default["dt"]},
-    ).sortby("factor")
-
-
-def cutoff_convergence(readout: qnd.Readout, cutoffs: Sequence[int]) -> xr.Dataset:
-    """Return F, Q and D with hard cuts of the cavity, and as ``*_error`` how far off they are."""
-    levels = [
-        check_integer("each of cutoffs", value, at_least=2)
-        for value in sweeps.numbers("cutoffs", cutoffs)
-    ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", qnd.CutoffWarning)  # cutting too low is the point here
-        cut = sweeps.exact(sweeps.grid(readout, fock=levels)).drop_vars("upsilon")
-    (converged,) = sweeps.instruments(readout)
-    return cut.assign(
-        {
-            f"{name}_error": abs(values - getattr(converged, str(name)))
-            for name, values in cut.items()
-        }
-    )
-
-
 def describe(readout: qnd.Readout, cuts: xr.Dataset) -> str:
     """Return a sentence on what the lowest cutoff does to 1 − F."""
-    (converged,) = sweeps.instruments(readout)
-    lowest = cuts.isel(fock=0)
+    (converged,), lowest = sweeps.instruments(readout), cuts.isel(fock=0)
     return (
         f"The converged $1-F$ is {1 - converged.fidelity:.4f}; with {int(lowest['fock'])} cavity "
         f"levels it would be {1 - float(lowest['fidelity']):.4f}."
@@ -183,36 +108,77 @@ def describe(readout: qnd.Readout, cuts: xr.Dataset) -> str:
 
 def record_claims(run: Run, readout: qnd.Readout, exact: xr.Dataset, consistent: bool) -> None:
     """Check the formula and the benchmark of SM II; ``consistent`` is the tests' verdict."""
-    says = Statements(run, "SM II", ["deltas"])
-    says.printed(
-        r"Photons in the cavity, at $2\chi=\kappa$.",
-        "0.5",
-        lambda: cavity(readout.replace(delta=2 / readout.kappa)).steady_photons,
-    )
+    record = Statements(run, "SM II", ["deltas"])
+    matched = _cavity(readout, 2 / readout.kappa).steady_photons
+    record.printed(r"Photons in the cavity, at $2\chi=\kappa$.", "0.5", lambda: matched)
+    models = [_cavity(readout, delta) for delta in exact["delta"].values]
 
-    def formula(*, as_printed: bool) -> tuple[bool, str]:
-        models = [cavity(readout.replace(delta=delta)) for delta in exact["delta"].values]
-        errors = [printed_infidelity(m) if as_printed else 1 - m.fidelity for m in models]
+    def formula(errors: list[float]) -> tuple[bool, str]:
         gap = np.abs(errors - (1 - exact["fidelity"].values)).max()
         return gap < ROUNDING, f"F is off by up to {gap:.5f}"
 
-    says.holds(
+    record.holds(
         r"$F=1-\frac12\mathrm{erfc}(\mathrm{SNR}/2)$.",
-        lambda: formula(as_printed=False),
+        lambda: formula([1 - model.fidelity for model in models]),
         note="With the SNR of the coherent states, against the exact engine.",
     )
-    says.holds(
+    record.holds(
         "The SNR, as printed.",
-        lambda: formula(as_printed=True),
+        lambda: formula([printed_infidelity(model) for model in models]),
         note=r"$\cos^2(\varphi/2)$ should multiply both terms. The difference is far below the "
         "SM's shot noise.",
+        otherwise=MISPRINT,
     )
     run.claim_that(
-        "The analytic, direct and tomographic $F$ agree within their shot noise.",
+        "The analytic, direct and tomographic $F$ agree within five standard deviations.",
         where="SM II",
         holds=consistent,
         computed="binomial and χ² tests " + ("passed" if consistent else "failed"),
-        paper="5 standard deviations",
         basis="sampled",
-        note=r"Tested at the level $10^{-6}$, which is that of five standard deviations.",
+        note="Five standard deviations of 1,000 shots are wide. The chapter's histograms test the "
+        "trajectories more sharply.",
+        weak=True,
     )
+
+
+# The rest serves only readers' copies of released notebooks.
+
+
+def _read(readout: qnd.Readout, shots: int, seed: int, dt: float | None = None) -> list[Any]:
+    return [qnd.sample_readouts(readout, "ge"[n], shots, seed + 2 + n, dt=dt) for n in (0, 1)]
+
+
+def direct(readouts: xr.DataArray, shots: int, seed: int) -> xr.Dataset:
+    runs = {r.delta: _read(r, shots, point_seed(seed, [r.delta])) for r in readouts.values}
+    return error_rates("delta", runs)
+
+
+def analytic(readout: qnd.Readout, deltas: Sequence[float]) -> xr.DataArray:
+    fine = sweeps.numbers("deltas", deltas)
+    for _ in range(4):
+        fine = sweeps.refined(fine)
+    return xr.DataArray([1 - _cavity(readout, delta).fidelity for delta in fine], {"delta": fine})
+
+
+def histograms(readout: qnd.Readout, shots: int, seed: int) -> xr.Dataset:
+    return binned(qnd.signal_law(readout), _read(readout, shots, seed))
+
+
+def step_convergence(
+    readout: qnd.Readout, coarsening: Sequence[float], shots: int, seed: int
+) -> xr.Dataset:
+    default, beat = _read(readout, 1, seed)[0].dt, 2 * np.pi / np.hypot(readout.delta, 2)
+    factors = {1, *coarsening} | ({beat / default} if beat <= 8 * default else set())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "dt=")
+        steps = error_rates(
+            "factor", {f: _read(readout, shots, seed, f * default) for f in factors}
+        )
+    return steps.assign_attrs(exact=1 - qnd.exact_instrument(readout).fidelity, resonant=beat)
+
+
+def cutoff_convergence(readout: qnd.Readout, cutoffs: Sequence[int]) -> xr.Dataset:
+    names, truth = ["fidelity", "qndness", "destructiveness"], qnd.exact_instrument(readout)
+    with warnings.catch_warnings(action="ignore", category=qnd.CutoffWarning):
+        cuts = qnd.sweep(readout, {"fock": sorted(cutoffs)})[names]
+    return cuts.assign({f"{name}_error": abs(cuts[name] - getattr(truth, name)) for name in names})

@@ -4,7 +4,7 @@ There are three, and the kind of statement decides which one applies:
 
 - a number that the paper calculates or quotes must round to the digits that it prints;
 - a number that the paper estimates from trajectories must lie within two standard errors, those
-  of a binomial count with the paper's own number of shots;
+  of a binomial count with the paper's own number of shots, and an optimum also within a tenth;
 - a bound, a formula or a trend must hold.
 
 A statement that fails *disagrees*, unless it is a slip that the paper's own context corrects (a
@@ -20,13 +20,15 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from ...compendium.claims import DISAGREES
+from ...compendium.claims import DISAGREES, WITHIN_RESOLUTION
 from ...compendium.run import Run
 from ...readout.parameters import parameter_names
 
 STANDARD_ERRORS = 2
 ROUNDING = 1e-5
 """Below this, two exact numbers count as equal: it bounds the error of the exact engine."""
+AROUND = 0.1
+"""By what share an optimum may miss the detuning "around" which the paper finds it."""
 WIDE = 0.5
 """A tolerance above this share of the paper's number makes a test weak."""
 
@@ -120,14 +122,15 @@ class Statements:
         self, statement: str, paper: float, curve: xr.DataArray, shots: int, **how: Any
     ) -> None:
         """Record the detuning at which the paper found F or Q to be best."""
-        self.estimated(
-            statement,
-            paper,
-            lambda: (best(curve)[0], reach(curve, shots, paper)),
-            f"Tolerance: as far as the curve stays within two standard errors of its best, "
-            f"at {shots:,} shots.",
-            **how,
+        place, spread = (best(curve)[0], reach(curve, shots, paper)) if self.applicable else (0, 0)
+        if abs(place - paper) <= spread:
+            how = {"otherwise": WITHIN_RESOLUTION} | how
+        note = (
+            f"Tolerance: a tenth, or the {spread:.1f} over which the curve stays within two "
+            f"standard errors of its best at {shots:,} shots, if that is less."
         )
+        tolerance = min(spread, AROUND * abs(paper))
+        self.estimated(statement, paper, lambda: (place, tolerance), note, **how)
 
     def holds(self, statement: str, evidence: Callable[[], tuple[object, str]], **how: Any) -> None:
         """Record a bound, formula or trend; ``evidence`` returns whether it holds, and why.

@@ -1,11 +1,7 @@
-"""Grids of readouts, and their exact instruments and simulated tomographies as labelled data.
-
-Every point goes through the cache, so notebooks that need the same point compute it once.
-"""
+"""What the chapters add to :func:`qnd_lib.sweep`: the layout of stored fits, and grids as data."""
 
 import itertools
 import json
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,21 +10,65 @@ import xarray as xr
 
 import qnd_lib as qnd
 
-from ...cache import cached_map
 from ...compendium.run import Run
 from ...errors import check_integer, check_numbers
-from ...instrument.quantifiers import QUANTIFIERS
-from ...parallel import task_generator
-from ...readout.design.sweep import exact_point
 from ...readout.parameters import parameter_names
 
 UPSILON_DIMS = ("outcome", "i", "j", "k", "l")
-COUNTS_DIMS = ("state", "gate", "first", "second")
-FEWEST_REPLICAS = 50
 STORED = "tomography"
 """The name of the data file in which a notebook keeps its counts and fits."""
+_ESTIMATED = ["fidelity", "qndness", "destructiveness", "upsilon"]
 
 numbers = check_numbers
+
+
+def fitted(data: xr.Dataset) -> xr.Dataset:
+    """Return a sweep's fits as they are stored: each estimate takes its exact value's name."""
+    if "upsilon_fit" not in data:
+        return data
+    renamed = {f"{name}_fit": name for name in _ESTIMATED}
+    errors = [f"{name}_std" for name in _ESTIMATED[:3]]
+    return data[[*renamed, *errors, "counts", "seed", "readout", "engine"]].rename(renamed)
+
+
+def readouts_of(data: xr.Dataset) -> xr.DataArray:
+    """Return the Readout of each point of a sweep."""
+    build = np.frompyfunc(lambda text: qnd.Readout(**json.loads(text)), 1, 1)
+    return data["readout"].copy(data=build(data["readout"].values))
+
+
+def keep(run: Run, estimates: xr.Dataset) -> xr.Dataset:
+    """Save a sweep's fits, and return those to show: the paper profile's, if they are stored.
+
+    Stored fits are taken only for the same parameters and the very same readouts, so that a step
+    which a reader has edited shows. Either way they come in the stored layout, in which
+    ``fidelity``, ``qndness``, ``destructiveness`` and ``upsilon`` are the estimates.
+    """
+    own = fitted(estimates)
+    run.save(STORED, own, store_paper=True)
+    stored = run.stored(STORED)
+    if stored is None or stored.attrs["shots"] != own.attrs["shots"]:
+        return own
+    return stored if readouts_of(stored).equals(readouts_of(own)) else own
+
+
+def _swept(readouts: xr.DataArray, **sampling: Any) -> xr.Dataset:
+    axes = {str(dim): readouts[dim].values for dim in readouts.dims}
+    return qnd.sweep(lambda **place: readouts.sel(place).item(), axes, **sampling)
+
+
+def exact(readouts: xr.DataArray) -> xr.Dataset:
+    """Return ``fidelity``, ``qndness``, ``destructiveness`` and ``upsilon`` of these Readouts."""
+    return _swept(readouts)[_ESTIMATED]
+
+
+def instruments(*readouts: qnd.Readout) -> list[qnd.Instrument]:
+    """Return the exact instrument of each readout, through the cache."""
+    swept = (qnd.sweep(readout, {"delta": [readout.delta]}, progress=False) for readout in readouts)
+    return [qnd.Instrument(data["upsilon"].values[0]) for data in swept]
+
+
+# The rest serves only readers' copies of released notebooks.
 
 
 def refined(deltas: Sequence[float]) -> list[float]:
@@ -38,130 +78,37 @@ def refined(deltas: Sequence[float]) -> list[float]:
 
 
 def readout_of(run: Run, **fixed: Any) -> qnd.Readout:
-    """Return the readout with those of the notebook's parameters that a Readout takes."""
     given = {name: value for name, value in run.parameters.items() if name in parameter_names()}
     return qnd.Readout(**given | fixed)
 
 
 def grid(readout: qnd.Readout, **axes: Sequence[Any]) -> xr.DataArray:
-    """Return ``readout`` with every combination of the given arguments, one dimension for each."""
-    readouts = np.empty([len(values) for values in axes.values()], dtype=object)
-    readouts.flat[:] = [
-        readout.replace(**dict(zip(axes, values, strict=True)))
-        for values in itertools.product(*axes.values())
-    ]
+    points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    readouts = np.reshape([readout.replace(**at) for at in points], [*map(len, axes.values())])
     return xr.DataArray(readouts, coords={name: list(values) for name, values in axes.items()})
 
 
+def tomography(
+    readouts: xr.DataArray, *, shots: int, bootstrap: int, seed: int, trajectories: Any
+) -> xr.Dataset:
+    simulated = list(readouts.where(trajectories).values.flat)
+    sampling = {"bootstrap": check_integer("bootstrap", bootstrap, at_least=50), "seed": seed}
+
+    def engine(readout: qnd.Readout) -> str:
+        return "trajectories" if readout in simulated else "exact"
+
+    return fitted(_swept(readouts, shots=shots, engine=engine, **sampling))
+
+
+COUNTS_DIMS = ("state", "gate", "first", "second")
+
+
 def collect(readouts: xr.DataArray, points: Sequence[dict[str, Any]]) -> xr.Dataset:
-    """Arrange one dictionary of results for each readout along the dimensions of the grid."""
-    inner = {"upsilon": UPSILON_DIMS, "counts": COUNTS_DIMS}
-    variables = {}
-    for name in points[0]:
-        values = np.array([point[name] for point in points])
-        dims = (*readouts.dims, *inner.get(name, ()))
-        variables[name] = (dims, values.reshape(readouts.shape + values.shape[1:]))
-    return xr.Dataset(variables, coords=readouts.coords)
-
-
-def _summary(instrument: qnd.Instrument) -> dict[str, Any]:
-    values = {name: getattr(instrument, name) for name in QUANTIFIERS}
-    return values | {"upsilon": instrument.upsilon}
-
-
-def trajectory_counts(readout: qnd.Readout, shots: int, seed: int) -> np.ndarray:
-    """Return the counts of the paper's protocol, each shot a trajectory."""
-    return qnd.simulate_counts(readout, shots=shots, seed=seed, engine="trajectories").array
+    columns = {name: np.reshape([p[name] for p in points], readouts.shape) for name in points[0]}
+    return xr.Dataset({name: readouts.copy(data=values) for name, values in columns.items()})
 
 
 def fitted_point(counts: np.ndarray, bootstrap: int, seed: int) -> dict[str, Any]:
-    """Return F, Q, D and Υ of the paper's estimator, with the bootstrap's standard errors."""
     fit = qnd.reconstruct(qnd.Counts(counts), bootstrap=bootstrap, seed=seed)
-    return _summary(fit.instrument) | {f"{name}_std": fit.std[name] for name in QUANTIFIERS}
-
-
-def _exact_points(readouts: Sequence[qnd.Readout]) -> list[dict[str, Any]]:
-    inputs = [{"readout": readout} for readout in readouts]
-    return cached_map(exact_point, inputs, progress="exact instruments")
-
-
-def exact(readouts: xr.DataArray) -> xr.Dataset:
-    """Return ``fidelity``, ``qndness``, ``destructiveness`` and ``upsilon`` on a grid."""
-    return collect(readouts, _exact_points(list(readouts.values.flat)))
-
-
-def instruments(*readouts: qnd.Readout) -> list[qnd.Instrument]:
-    """Return the exact instrument of each readout."""
-    return [qnd.Instrument(point["upsilon"]) for point in _exact_points(readouts)]
-
-
-def point_seeds(readouts: xr.DataArray, seed: int) -> list[int]:
-    """Return a seed for each point that depends on its coordinates, not on the other points."""
-    seed = check_integer("seed", seed)
-    places = itertools.product(*(readouts[dim].values.tolist() for dim in readouts.dims))
-    keys = (zlib.crc32(json.dumps(place).encode()) for place in places)
-    return [int(task_generator(seed, key).integers(2**53)) for key in keys]
-
-
-def _counts(
-    readouts: list[qnd.Readout], seeds: list[int], simulated: np.ndarray, shots: int
-) -> list[np.ndarray]:
-    by_trajectories, by_sampling = np.flatnonzero(simulated), np.flatnonzero(~simulated)
-    inputs = [{"readout": readouts[n], "shots": shots, "seed": seeds[n]} for n in by_trajectories]
-    results = cached_map(trajectory_counts, inputs, progress="trajectories")
-    counts = dict(zip(by_trajectories, results, strict=True))
-    for n, truth in zip(by_sampling, instruments(*(readouts[n] for n in by_sampling)), strict=True):
-        counts[n] = qnd.sample_counts(truth, shots, seeds[n]).array
-    return [counts[n] for n in sorted(counts)]
-
-
-def tomography(
-    readouts: xr.DataArray,
-    *,
-    shots: int,
-    bootstrap: int,
-    seed: int,
-    trajectories: bool | xr.DataArray,
-) -> xr.Dataset:
-    """Simulate the paper's protocol at each point of a grid, and fit it.
-
-    Where ``trajectories`` is true every shot is a trajectory; elsewhere the shots are drawn from
-    the exact probabilities. Beside the variables of :func:`exact` the result holds their errors
-    (``fidelity_std`` …), the ``counts``, and what it takes to repeat each point: its ``readout``
-    as JSON, its ``seed``, and its ``engine``.
-    """
-    shots = check_integer("shots", shots, at_least=1)
-    bootstrap = check_integer("bootstrap", bootstrap, at_least=FEWEST_REPLICAS)
-    flat, seeds = list(readouts.values.flat), point_seeds(readouts, seed)
-    simulated = xr.DataArray(trajectories).broadcast_like(readouts).transpose(*readouts.dims)
-    counts = _counts(flat, seeds, simulated.values.ravel(), shots)
-    # The bootstrap must not reuse the random numbers that made the counts.
-    inputs = [
-        {"counts": array, "bootstrap": bootstrap, "seed": point_seed + 1}
-        for array, point_seed in zip(counts, seeds, strict=True)
-    ]
-    fits = cached_map(fitted_point, inputs, progress="fits")
-    for fit, readout, array, point_seed in zip(fits, flat, counts, seeds, strict=True):
-        fit |= {"counts": array, "seed": point_seed, "readout": json.dumps(readout.to_dict())}
-    protocol = qnd.Protocol.paper()
-    return (
-        collect(readouts, fits)
-        .assign(engine=xr.where(simulated, "trajectories", "exact"))
-        .assign_coords(state=list(protocol.state_names), gate=list(protocol.gate_names))
-        .assign_attrs(shots=shots, bootstrap=bootstrap)
-    )
-
-
-def keep(run: Run, estimates: xr.Dataset) -> xr.Dataset:
-    """Save a run's tomography, and return the one to show: the stored one, if it matches."""
-    run.save(STORED, estimates, store_paper=True)
-    stored = run.stored(STORED)
-    return estimates if stored is None else stored
-
-
-def readouts_of(estimates: xr.Dataset) -> xr.DataArray:
-    """Return the grid that :func:`tomography` was given."""
-    described = estimates["readout"]
-    readouts = np.empty(described.shape, dtype=object)
-    readouts.flat[:] = [qnd.Readout(**json.loads(text)) for text in described.values.flat]
-    return described.copy(data=readouts)
+    errors = {f"{name}_std": fit.std[name] for name in _ESTIMATED[:3]}
+    return {name: getattr(fit.instrument, name) for name in _ESTIMATED} | errors
