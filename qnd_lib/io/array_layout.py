@@ -27,7 +27,7 @@ def _roles(text: Any) -> tuple[str, ...]:
 
 
 def _labels(name: str, value: Any) -> list[Any] | dict[str, Any]:
-    if name == "readouts" and not isinstance(value, list | tuple):
+    if name == "readouts" and not isinstance(value, list | tuple | Mapping):
         return list(range(check_integer(name, value, at_least=1, at_most=MAX_READOUTS + 1)))
     items = list(value.values()) if isinstance(value, Mapping) else value
     if not isinstance(items, list | tuple) or not items or not all(map(_is_label, items)):

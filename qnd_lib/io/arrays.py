@@ -7,7 +7,6 @@ import io
 import math
 import zipfile
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -111,8 +110,11 @@ def from_numpy(named: Mapping[Any, Any]) -> Arrays:
     for name, value in named.items():
         if np.ma.is_masked(value):
             value = (value * 1.0).filled(np.nan)
-        with suppress(ValueError):  # a ragged list
+        try:
             arrays |= with_fields(str(name), Array.of(np.asarray(value)))
+        except ValueError:
+            if name in ("shots", "calibration"):
+                raise InputError(f"{name} must be a rectangular array of numbers") from None
     return arrays
 
 

@@ -12,6 +12,7 @@ from .array_layout import ArrayLayout, Unsettled
 from .arrays import Array, Arrays
 from .cells import plain
 from .pieces import Piece, role_of
+from .tables import GATE_WORDS
 
 MAX_PIECES = 500_000
 
@@ -108,7 +109,7 @@ def _axis(
             labels[role] = vector.values
         elif more and key != dim:
             raise InputError(f"{key} is a coordinate, and has one role; split its axis {dim}")
-        elif vector.coordinate and not role:
+        elif not role and (vector.coordinate or not vector.numeric or GATE_WORDS.search(key)):
             spare[key] = vector
     if dim in layout.select and dim not in vectors:
         kept &= _selected(dim, np.arange(size), layout.select[dim])

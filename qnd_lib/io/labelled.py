@@ -18,7 +18,7 @@ from .hdf5 import read_hdf5, read_netcdf3
 from .iq import LEVELS, Shots
 from .labels import standard_name
 from .matlab import read_matlab
-from .pieces import Piece, are_outcomes, assemble, role_of
+from .pieces import READOUTS, Piece, are_outcomes, assemble, role_of
 from .source import check_size, located
 from .tally import Tally
 
@@ -82,7 +82,7 @@ def _by_name(arrays: Arrays) -> tuple[Chosen, Chosen]:
     named = {name: _signal_labels(_split(name)[1], array) for name, array in signals.items()}
     shots = shots or {n: x for n, x in named.items() if x is not None and "state" not in x}
     levels = levels or {n: x for n, x in named.items() if x is not None and "state" in x}
-    others = [name for name in signals if not role_of(_split(name)[1])]
+    others = [n for n, a in signals.items() if a.shape[1:] or not role_of(_split(n)[1])]
     if not shots and not levels and len(others) == 1:
         shots = {others[0]: {}}
     if len({_split(name)[0] for name in shots or levels}) > 1:
@@ -108,12 +108,29 @@ class _Reading:
             listed = role in ("state", "gate", "qubit") and name.endswith("s")
             if not listed or parent not in ("", group) or array.coordinate or array.size > 10_000:
                 continue
+            if role == "qubit" and (not array.shape or not layout.axes):
+                continue  # a note on the chip, since no axis is the qubit's
             if len(array.shape) != 1:
                 raise InputError(f"{name} must be a list of names, got shape {array.shape}")
             labels = array.values.tolist()
             if _standard(role, labels) != _standard(role, lists.setdefault(role, labels)):
                 raise InputError(f"its {role}s differ from those of the layout")
         return lists
+
+    def companions(self, name: str) -> dict[str, Any]:
+        """Return the labels that single values beside an array give it, as ``state = "g"`` does."""
+        labels, group = {}, name[: len(name) - len(_split(name)[1])]
+        for role in ("qubit", "state", "gate"):
+            single = self.arrays.get(group + role)
+            if single and single.size == 1 and (role != "qubit" or single.coordinate):
+                labels[role] = single.values.item()
+        for key in {group + "count", group + "counts"} & self.arrays.keys() - {name}:
+            if self.arrays[key].shape == self.arrays[name].shape:
+                raise InputError(
+                    f"arrays hold single shots, but there is a {key} for each; "
+                    "give counts as a table or a DataFrame"
+                )
+        return labels
 
     def usual_axes(self, name: str, lists: Mapping[str, Any]) -> list[tuple[str, ...]] | None:
         """Return the documented axes of ``shots``, ``calibration`` or a lone array, if they fit."""
@@ -123,7 +140,7 @@ class _Reading:
         roles = None
         if len(shape) == 2 and own != "shots" and shape[0] in (2, 3):
             roles = ["state", "shot"]
-        elif len(shape) == 4 and own != "calibration" and shape[-1] in (2, 3):
+        elif len(shape) == 4 and shape[-1] in (2, 3) and shape[2] > 3:
             roles = ["state", "gate", "shot", "readout"]
         elif len(shape) == 3 and shape[-1] in (2, 3) and shape[1] > max(shape[0], 6):
             roles = ["state", "shot", "readout"] if own == "shots" or not real else None
@@ -166,7 +183,7 @@ class _Reading:
             roles = ", ".join(" ".join(axis.roles) or "one value" for axis in axes)
             self.lines.append(f"{name or 'the array'} as [{roles}]")
             place = f"{self.source}, {name}" if name else self.source
-            pieces += taken_apart(place, array.values, axes, labels)
+            pieces += taken_apart(place, array.values, axes, self.companions(name) | labels)
         return self.named(pieces, lists)
 
     def named(self, pieces: list[Piece], lists: Mapping[str, Any]) -> list[Piece]:
@@ -230,24 +247,25 @@ def _renaming(role: str, found: list[Any], labels: Any) -> dict[Any, Any]:
         return {} if role == "readout" else {None: labels[0]}
     if len(found) != len(labels):
         raise Unsettled(f"the shots have {len(found)} {role}s, but {len(labels)} are named")
+    if role == "readout":
+        labels = list(map(_plain_number, labels))
+        if {*map(_plain_number, found)} == {*labels} and not {*labels} <= {*READOUTS}:
+            return {old: labels.index(_plain_number(old)) for old in found}
+        if labels == list(range(len(found))):  # only their number was given
+            return {}
     if None not in map(number, found):
-        new = labels if role != "readout" or labels[0] == "herald" else range(len(labels))
-        return dict(zip(sorted(found, key=lambda label: number(label) or 0), new, strict=True))
-    if role == "readout" and labels == list(range(len(found))):
-        return {}
+        return dict(zip(sorted(found, key=lambda label: number(label) or 0), labels, strict=True))
     if set(_standard(role, found)) != set(_standard(role, labels)):
         raise InputError(
             f"its {role}s {shown(found)} differ from those of the layout; rename them by a table, "
             f'as {role}s = {{ "{found[0]}" = "{labels[0]}" }}'
         )
-    if role == "readout" and labels[0] != "herald":
-        return {old: _standard(role, labels).index(plain(old)) for old in found}
     return {}
 
 
 def _plain_number(label: Any) -> Any:
     value = number(plain(label))
-    return plain(label) if value is None else value
+    return plain(label) if value is None else float(value)
 
 
 def _pieces(reading: _Reading, layout: ArrayLayout, calibrated: bool) -> list[Piece]:

@@ -20,7 +20,7 @@ MAX_ROWS = 1_000_000
 
 # An ignored column with one of these words probably holds the counts under another name.
 _COUNT_WORDS = re.compile(r"count|shots|probab|occur|^(frequency|weight|events|hits|n|num)$")
-_GATE_WORDS = re.compile(r"gate|pulse|rotation|operation|basis|flip|(^|[ _])pi($|[ _])")
+GATE_WORDS = re.compile(r"gate|pulse|rotation|operation|basis|flip|(^|[ _])pi($|[ _])")
 _DROPPED = re.compile(r"dropped by the herald: (0(\.\d+)?)", re.IGNORECASE)
 _BUILT_IN = Vocabulary.built_in()
 
@@ -52,7 +52,7 @@ def labelled_rows(sheet: Sheet) -> Iterator[Row]:
         for index, name in spare.items():
             text = str(cells[index])
             named = text.lstrip("+-")[:1].isalpha() and len(text) < 12
-            if (not count and _GATE_WORDS.search(name.casefold())) or (
+            if (not count and GATE_WORDS.search(name.casefold())) or (
                 named and _BUILT_IN.find("gate", text)
             ):
                 raise InputError(

@@ -123,6 +123,11 @@ FILES = {
         netcdf(signal().rename(state="pi", readout="m").assign_coords(pi=["off", "on"])),
         {"axes": {"pi": "state", "m": "readout"}, "states": {"off": "g", "on": "e"}},
     ),
+    "readouts against time": (netcdf(signal(Z[..., ::-1])), {"readouts": ["second", "first"]}),
+    "readouts by label": (
+        netcdf(signal(Z[..., ::-1]).assign_coords(readout=["a", "b"])),
+        {"readouts": ["b", "a"]},
+    ),
     "one point of a sweep": (
         netcdf(xr.concat([0 * signal(), signal()], pd.Index([0.1, 0.3], name="power"))),
         {"select": {"power": 0.3}},
@@ -200,6 +205,8 @@ OBJECTS = {
     "DataFrame of strings": lambda: pd.DataFrame(
         {"state": SETTABLES["state"][::2], "outcomes": list(LEVELS.reshape(-1, 2))}
     ),
+    "one object for each state": lambda: [signal().sel(state=state) for state in "eg"],
+    "arrays with notes": lambda: {"iq": Z[:, None], "qubit": 3, "shots": SHOTS},
     "list of parts": lambda: [wide(LEVELS)[:SHOTS], wide(LEVELS)[SHOTS:]],
 }
 
@@ -265,6 +272,11 @@ DOUBTFUL = {
     "39 and 40 shots|40 and 39 shots": (frame().drop(index=0), None),
     "row 3: q must be a finite number": (frame().assign(Q=lambda x: x.Q.where(x.index != 3)), None),
     "array layout key 'circuits'": (Z, {"circuits": "{index}"}),
+    "a count for each": (wide(LEVELS).reset_index().assign(count=5).to_xarray(), None),
+    "2 values of pulse": (
+        wide(LEVELS).reset_index().assign(pulse=[0, 1] * SHOTS).to_xarray(),
+        None,
+    ),
     "no column 'state'": (pd.DataFrame({"a": [1]}), None),
 }
 
