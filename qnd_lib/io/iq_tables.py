@@ -10,7 +10,8 @@ from .cells import plain, real_numbers
 from .iq import Shots
 from .pieces import READOUTS, Piece, assemble, role_of
 from .sheets import Sheet
-from .tables import labelled_rows, provenance_of
+from .source import located
+from .tables import detector_name, labelled_rows, provenance_of
 from .tally import Tally
 
 MAX_TABLE_SHOTS = 4_000_000
@@ -60,11 +61,17 @@ def read_iq_table(sheet: Sheet) -> dict[str, Shots | Tally]:
     shot = [labels.pop("shot")] if "shot" in labels else []
     pick = operator.itemgetter(*labels.values(), *sheet.require(*names), *shot)
     qubits: dict[Any, tuple[list[int], list[Any], list[str], dict[Any, list[int]]]] = {}
+    spellings: dict[Any, str] = {}
     for index, (row, line) in enumerate(labelled_rows(sheet)):
         if index == MAX_TABLE_SHOTS:
             raise InputError(f"{sheet.source} has over {MAX_TABLE_SHOTS:,} rows; save it as npz")
         picked = pick(line)
-        qubit = picked[0] if "qubit" in labels else None
+        qubit = None
+        if "qubit" in labels:  # 1 and 1.0 are one qubit
+            if picked[0] not in spellings:
+                with located(sheet.place(row)):
+                    spellings[picked[0]] = detector_name(picked[0])
+            picked = (qubit := spellings[picked[0]], *picked[1:])
         rows, cells, shots, groups = qubits.setdefault(qubit, ([], [], [], {}))
         groups.setdefault(picked[: len(labels)], []).append(len(rows))
         rows.append(row)

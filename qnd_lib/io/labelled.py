@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_choice, shown
-from ..tomography.protocol import Protocol
+from ..errors import InputError, check_choice
 from .array_layout import ArrayLayout, Unsettled, guidance
 from .arrays import Array, Arrays, from_numpy, from_xarray, is_xarray, read_arrays
 from .axes import axes_of, taken_apart
-from .cells import number, plain
 from .data import Data, Options
 from .hdf5 import read_hdf5, read_netcdf3
-from .iq import LEVELS, Shots
-from .labels import standard_name
+from .iq import Shots
 from .matlab import read_matlab
-from .pieces import READOUTS, Piece, are_outcomes, assemble, role_of
+from .pieces import Piece, are_outcomes, assemble, role_of
+from .relabelling import relabelled, standard_labels
 from .source import check_size, located
 from .tally import Tally
 
@@ -113,7 +111,9 @@ class _Reading:
             if len(array.shape) != 1:
                 raise InputError(f"{name} must be a list of names, got shape {array.shape}")
             labels = array.values.tolist()
-            if _standard(role, labels) != _standard(role, lists.setdefault(role, labels)):
+            if standard_labels(role, labels) != standard_labels(
+                role, lists.setdefault(role, labels)
+            ):
                 raise InputError(f"its {role}s differ from those of the layout")
         return lists
 
@@ -184,88 +184,7 @@ class _Reading:
             self.lines.append(f"{name or 'the array'} as [{roles}]")
             place = f"{self.source}, {name}" if name else self.source
             pieces += taken_apart(place, array.values, axes, self.companions(name) | labels)
-        return self.named(pieces, lists)
-
-    def named(self, pieces: list[Piece], lists: Mapping[str, Any]) -> list[Piece]:
-        """Give the pieces the labels of the lists, or the usual ones in place of positions."""
-        found = {
-            role: list(dict.fromkeys(p.labels[role] for p in pieces if role in p.labels))
-            for role in ("qubit", "state", "gate", "readout", "quadrature")
-        }
-        if len(found["gate"]) == 1 and "gate" not in lists and number(found["gate"][0]) is not None:
-            pieces = [p._replace(labels=_without("gate", p.labels)) for p in pieces]
-            found["gate"] = []
-        usual = {r: _usual(r, found[r]) for r in ("state", "gate") if r not in lists}
-        if usual := {role: labels for role, labels in usual.items() if labels}:
-            taken = " and ".join(", ".join(labels) for labels in usual.values())
-            self.remarks.append(
-                f"the array names no settings, so they were taken as {taken}; "
-                "state them with --layout"
-            )
-        lists = {**lists, **usual}
-        if len(found["quadrature"]) == 2 and None not in map(number, found["quadrature"]):
-            lists["quadrature"] = ["i", "q"]
-        renamed = {role: _renaming(role, found[role], labels) for role, labels in lists.items()}
-        only = {role: new[None] for role, new in renamed.items() if None in new}
-        if pieces and not (found["state"] or found["gate"] or "state" in only):
-            raise Unsettled("nothing says which state was prepared")
-        result = []
-        for piece in pieces:
-            labels = only | {r: renamed.get(r, {}).get(x, x) for r, x in piece.labels.items()}
-            if group := labels.pop("group", None):
-                labels["qubit"] = f"{group} {plain(labels.get('qubit'))}".strip()
-            result.append(piece._replace(labels=labels))
-        return result
-
-
-def _without(role: str, labels: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: label for key, label in labels.items() if key != role}
-
-
-def _standard(role: str, labels: Any) -> list[str]:
-    return [standard_name(role, x) if role in ("state", "gate") else plain(x) for x in labels]
-
-
-def _usual(role: str, found: list[Any]) -> tuple[str, ...]:
-    """Return the order of ``qnd protocol`` for settings that are only numbered; 0 is g as it is."""
-    levels = role == "state" and {*_standard(role, found)} <= {*LEVELS}
-    if not found or levels or None in map(number, found):
-        return ()
-    for protocol in (Protocol.quick(), Protocol.paper(), Protocol.full(), Protocol.qudit(3)):
-        names = protocol.state_names if role == "state" else protocol.gate_names
-        if len(names) == len(found):
-            return names
-    raise Unsettled(f"its {len(found)} {role}s have no names; list them under {role}s")
-
-
-def _renaming(role: str, found: list[Any], labels: Any) -> dict[Any, Any]:
-    """Return the new label for each old one. That for None is the only one of an absent axis."""
-    if isinstance(labels, Mapping):
-        table = {_plain_number(old): new for old, new in labels.items()}
-        return {old: table.get(_plain_number(old), old) for old in found}
-    if not found and len(labels) == 1:
-        return {} if role == "readout" else {None: labels[0]}
-    if len(found) != len(labels):
-        raise Unsettled(f"the shots have {len(found)} {role}s, but {len(labels)} are named")
-    if role == "readout":
-        labels = list(map(_plain_number, labels))
-        if {*map(_plain_number, found)} == {*labels} and not {*labels} <= {*READOUTS}:
-            return {old: labels.index(_plain_number(old)) for old in found}
-        if labels == list(range(len(found))):  # only their number was given
-            return {}
-    if None not in map(number, found):
-        return dict(zip(sorted(found, key=lambda label: number(label) or 0), labels, strict=True))
-    if set(_standard(role, found)) != set(_standard(role, labels)):
-        raise InputError(
-            f"its {role}s {shown(found)} differ from those of the layout; rename them by a table, "
-            f'as {role}s = {{ "{found[0]}" = "{labels[0]}" }}'
-        )
-    return {}
-
-
-def _plain_number(label: Any) -> Any:
-    value = number(plain(label))
-    return plain(label) if value is None else float(value)
+        return relabelled(pieces, lists, self.remarks)
 
 
 def _pieces(reading: _Reading, layout: ArrayLayout, calibrated: bool) -> list[Piece]:

@@ -84,14 +84,20 @@ def unnamed_gate(tally: Tally, entries: Sequence[Entry]) -> tuple[str, ...]:
         changes = (entry.outcomes[:, 1:] != entry.outcomes[:, :-1]).mean(axis=1)
         flips[entry.state] = flips.get(entry.state, 0) + entry.times @ changes
         shots[entry.state] = shots.get(entry.state, 0) + entry.times.sum()
-    flipped = np.all([flips[state] > 0.6 * n for state, n in shots.items() if n], axis=0)
-    if np.shape(flipped) != (qubits,) or not flipped.any():
-        tally.provenance = tally.provenance | {
-            "format": f"{tally.provenance.get('format', 'data')}, with no gate between the readouts"
-        }
-        return ("id",) * qubits
-    tally.warn(
-        "no gate is named, but the outcome flips from one readout to the next, so an x was taken "
-        "to stand between them; name it in a column gate, or under gates in a layout"
-    )
-    return tuple("x" if flip else "id" for flip in flipped)
+    shares = np.array([flips[state] / total for state, total in shots.items() if total])
+    flipped = (shares > 0.6).all(axis=0) if shares.shape[1:] == (qubits,) else [False] * qubits
+    advice = "name the gate in a column gate, or under gates in a layout"
+    if any(flipped):
+        tally.warn(
+            "no gate is named, but the outcome flips from one readout to the next, so an x was "
+            f"taken to stand between them; {advice}"
+        )
+        return tuple("x" if flip else "id" for flip in flipped)
+    form = f"{tally.provenance.get('format', 'data')}, with no gate between the readouts"
+    tally.provenance = tally.provenance | {"format": form}
+    if shares.max(initial=0) > 0.3:
+        tally.warn(
+            f"no gate is named, so id was taken, though up to {shares.max():.0%} of the outcomes "
+            f"differ from the one before; {advice}"
+        )
+    return ("id",) * qubits

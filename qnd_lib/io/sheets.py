@@ -158,10 +158,13 @@ class Sheet:
             return True
         if _UNIT.fullmatch(start) and all(_UNIT.fullmatch(plain(c)) for c in cells if plain(c)):
             return True
-        if start.casefold() in ("unit", "units") and all(number(c) is None for c in cells):
-            return True
+        unit = any(isinstance(cell, str) and cell.strip().casefold() == "unit" for cell in cells)
+        if unit and all(number(cell) is None for cell in cells):
+            return True  # as pint writes it below the header
         if start.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
-            return sum(1 for _ in filled) < len(self.columns) - 1
+            label = self.columns.get("state", self.columns.get("gate", len(cells)))
+            as_label = label < len(cells) and plain(cells[label]) == start
+            return as_label or sum(1 for _ in filled) < len(self.columns) - 1
         # Files joined end to end repeat their header.
         return start in self.header and [plain(cell) for cell in cells] == self.header
 

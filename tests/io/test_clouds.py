@@ -57,7 +57,7 @@ def test_decay_and_leakage_do_not_pass_for_moved_clouds():
 
 
 def test_reset_does_not_pass_for_a_cloud_of_e_on_that_of_g():
-    counts = qnd.read_counts({"shots": pairs(decay=1)})
+    counts = qnd.read_counts({"shots": pairs(decay=1), "gates": ["id"]})
     assert counts.clouds is None
     assert counts.frequencies[1, 0, 1, 0] > 0.98
 

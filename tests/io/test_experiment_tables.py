@@ -63,7 +63,8 @@ def test_unnamed_x_is_not_taken_for_a_destructive_readout(write):
     with pytest.warns(UserWarning, match="an x was taken"):
         counts = qnd.read_counts(write("state,first,second,count\ng,0,1,98\ng,0,0,2\ne,1,0,100\n"))
     assert counts.protocol.gate_names == ("x",)
-    reset = qnd.read_counts(write("state,first,second,count\ng,0,0,100\ne,1,0,100\n"))
+    with pytest.warns(UserWarning, match="id was taken, though up to 100%"):
+        reset = qnd.read_counts(write("state,first,second,count\ng,0,0,100\ne,1,0,100\n"))
     assert reset.protocol.gate_names == ("id",)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -432,3 +433,10 @@ def test_file_that_is_cut_short_is_refused(form, saved):
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     with pytest.raises(qnd.InputError, match=r"data\.bin is not valid"):
         qnd.read_counts(path)
+
+
+def test_layout_in_the_manual():
+    page = (Path(__file__).parents[2] / "book/manual/data.md").read_text(encoding="utf-8")
+    layout = tomllib.loads(page.partition("```toml")[2].partition("```")[0])
+    flat = {"y0": INTERLEAVED.real, "y1": INTERLEAVED.imag}
+    assert qnd.read_counts(flat, layout=layout).array.tolist() == COUNTS

@@ -57,6 +57,10 @@ SAME = {
     "comments": lambda r: text_of([*r[:5], ['# a,"b'], [], ["  "], ["#g,id,0,0,9"], *r[5:]]),
     "units": lambda r: text_of([r[0], ["-", "-", "", "-", "(shots)"], *r[1:]]),
     "total": lambda r: text_of([*r, ["Total", "", "", "", "144000"]]),
+    "sums of all columns": lambda r: text_of([*r, ["Total", "0", "36", "36", "144000"]]),
+    "pint's units": lambda r: text_of(
+        [[*r[0], ""], ["", "", "", "", "count", "unit"], *([*row, ""] for row in r[1:])]
+    ),
     "joined files": lambda r: text_of([*r[:9], r[0], *r[9:]]),
     "index": lambda r: text_of([[str(i or ""), *row] for i, row in enumerate(r)]),
     "note": lambda r: text_of([[*r[0], "note"], [*r[1], '"two\nlines"'], *r[2:]]),
@@ -113,7 +117,7 @@ REFUSED = {
     "row 2: a quote opens": lambda r: [[*r[0], "note"], [*r[1], '"a'], r[2], [*r[3], 'b"'], *r[4:]],
     "no column 'count'.*Anzahl": lambda r: cell(r, 1, 4, "Anzahl"),
     "no column 'count'.*%": lambda r: cell(r, 1, 4, "count (%)"),
-    "row 6 repeats .* row 2": lambda r: [[row[0], *row[2:]] for row in r],
+    "row 6 repeats .* row 2": lambda r: [[row[0], *row[2:]] for row in r[:9]],
     "rename 'U' to gate": lambda r: cell(r, 1, 1, "U"),
     "rename 'pi pulse' to gate": lambda r: cell(changed(r[:5], 1, lambda _: "1"), 1, 1, "pi pulse"),
     "two columns for count": lambda r: [[*row, row[4]] for row in r],
