@@ -44,6 +44,12 @@ def test_imports_run_down_the_floors():
     assert upward == []
 
 
+def test_the_machinery_of_the_book_knows_no_physics():
+    files = (ROOT / "qnd_lib" / "compendium").rglob("*.py")
+    physics = {"instrument", "tomography", "readout", "io", "plots"}
+    assert [file.name for file in files if physics & set(imported_floors(file))] == []
+
+
 def test_help_loads_no_heavy_library():
     script = (
         "import sys; from qnd_lib.cli import main; main(['--help'], standalone_mode=False);"

@@ -1,6 +1,5 @@
 """The parts of the book that are written from a build's results and parameters."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -37,15 +36,9 @@ def build_note(executions: Sequence[Execution], profile: str) -> str:
 
 
 def headline_file(executions: Sequence[Execution]) -> Path | None:
-    """Return the figure that stands for the project: the first one of the Fig. 3 notebook."""
-    for execution in executions:
-        if execution.notebook.name.startswith("fig3"):
-            outputs = (out for cell in execution.content.cells for out in cell.get("outputs", ()))
-            for output in outputs:
-                text = output.get("data", {}).get("text/plain", "")
-                if found := re.fullmatch(r"<Figure (\S+)>", text):
-                    return execution.folder / f"{found[1]}.png"
-    return None
+    """Return the figure that stands for the project: the one that is saved as ``fig3``."""
+    files = (execution.folder / "fig3.png" for execution in executions)
+    return next((file for file in files if file.is_file()), None)
 
 
 def headline_figure(executions: Sequence[Execution]) -> str:
