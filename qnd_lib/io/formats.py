@@ -90,7 +90,7 @@ def read_any(given: Any, options: Options) -> Found:
         return _read_one(Data.of(given[0] if listed else given), options)
     parts = {}
     for label, item in zip(_labels(given), given, strict=True):
-        name = label if not _is_path(item) else str(Path(label).with_name(Path(item).name))
+        name = label if not _is_path(item) else str(Path(label).parent / Path(item).name)
         parts[label] = _read_one(Data.of(item, name), replace(options, alone=False))
     found = merged(parts)
     if options.layout is not None and not any("layout" in x.provenance for x in found.values()):

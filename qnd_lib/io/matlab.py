@@ -5,6 +5,7 @@ import math
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from .arrays import Array, Arrays
 from .hdf5 import attribute, datasets, dtype_of, stored
 from .source import Source, check_size, malformed
 
-_HEADER, _COMPRESSED, _MOST_LABELS = 128, 15, 10_000
+_HEADER, _MOST_LABELS = 128, 10_000
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CHAR, _SPARSE, _LAST_NUMERIC, _OPAQUE = 4, 5, 15, 17
 
 
 def _flat(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -21,18 +25,53 @@ def _flat(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (math.prod(shape),) if len(shape) == 2 and 1 in shape else shape
 
 
-def _check_unpacked(source: Source) -> None:
-    """Count what the compressed variables unpack to, without keeping it."""
-    order = "<" if source.data[126:_HEADER] == b"IM" else ">"
-    start, total = _HEADER, 0
-    while start + 8 <= len(source.data):
-        kind, length = struct.unpack_from(f"{order}II", source.data, start)
-        start += 8 + length
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the bytes of each data element of version 5."""
+    start = 0
+    while start + 8 <= len(data):
+        kind, length = struct.unpack_from(f"{order}II", data, start)
+        if kind >> 16:  # a small element shares eight bytes with its tag
+            yield kind & 0xFFFF, data[start + 4 : start + 8]
+            length = 0
+        elif start + 8 + length > len(data):
+            raise ValueError("it is cut short")
+        else:
+            yield kind, data[start + 8 : start + 8 + length]
+        start += 8 + length + (0 if kind == _COMPRESSED else -length % 8)
+
+
+def _size_in_memory(matrix: memoryview, order: str) -> int:
+    """Return the bytes that a variable takes once loaded, refusing a damaged one.
+
+    SciPy trusts the types and shapes that a file declares, and crashes on a wrong one.
+    """
+    parts = list(_elements(matrix, order))
+    if not parts:
+        return 8
+    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
+    kind, is_complex = flags & 0xFF, bool(flags & 0x800)
+    plain = sum(part in _PLAIN_TYPES for part, _ in parts)
+    nested = [data for part, data in parts if part == _MATRIX]
+    needed = (6 if kind == _SPARSE else 4) + is_complex if _CHAR <= kind <= _LAST_NUMERIC else 0
+    if plain + len(nested) < len(parts) or (needed and (nested or plain != needed)):
+        raise ValueError("a variable is damaged")
+    shape = [] if kind in (_SPARSE, _OPAQUE) else np.frombuffer(parts[1][1], f"{order}u4").tolist()
+    # Real numbers keep their stored type, which is the narrowest that holds them.
+    own = math.prod(shape) * (16 if is_complex else 1 if needed else 8)
+    return max(own, len(matrix), sum(_size_in_memory(data, order) for data in nested))
+
+
+def _check_version_5(source: Source) -> None:
+    order, total = "<" if source.data[126:_HEADER] == b"IM" else ">", 0
+    for kind, data in _elements(memoryview(source.data)[_HEADER:], order):
         if kind == _COMPRESSED:
-            unpacker = zlib.decompressobj()
-            for at in range(start - length, min(start, len(source.data)), 2**14):
-                total += len(unpacker.decompress(source.data[at : min(at + 2**14, start)]))
-                check_size(f"{source.name}, unpacked,", total)
+            unpacker, unpacked = zlib.decompressobj(), bytearray()
+            for start in range(0, len(data), 2**14):
+                unpacked += unpacker.decompress(data[start : start + 2**14])
+                check_size(f"{source.name}, unpacked,", total + len(unpacked))
+            data = memoryview(unpacked)[8:]
+        total += _size_in_memory(data, order)
+        check_size(f"{source.name}, unpacked,", total)
 
 
 def _members(name: str, value: Any) -> Arrays:
@@ -55,12 +94,9 @@ def _members(name: str, value: Any) -> Arrays:
 
 
 def _read_version_5(source: Source) -> Arrays:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    _check_unpacked(source)
-    # MATLAB stores doubles in the narrowest type that holds them.
-    listed = whosmat(io.BytesIO(source.data))
-    check_size(f"{source.name}, unpacked,", sum(8 * math.prod(shape) for _, shape, _ in listed))
+    _check_version_5(source)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about objects and function handles, which are not used
         variables = loadmat(io.BytesIO(source.data))

@@ -435,6 +435,14 @@ def test_file_that_is_cut_short_is_refused(form, saved):
         qnd.read_counts(path)
 
 
+def test_matlab_file_with_a_wrong_type_code_is_refused(saved):
+    path = saved(lambda path: savemat(path, {"shots": Z}))
+    doubles = np.array([9, 8 * Z.size], "=u4").tobytes()
+    path.write_bytes(path.read_bytes().replace(doubles, b"\x63" + doubles[1:]))
+    with pytest.raises(qnd.InputError, match="a variable is damaged"):
+        qnd.read_counts(path)
+
+
 def test_layout_in_the_manual():
     page = (Path(__file__).parents[2] / "book/manual/data.md").read_text(encoding="utf-8")
     layout = tomllib.loads(page.partition("```toml")[2].partition("```")[0])
