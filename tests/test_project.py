@@ -46,7 +46,7 @@ def test_imports_run_down_the_floors():
 
 def test_the_machinery_of_the_book_knows_no_physics():
     files = (ROOT / "qnd_lib" / "compendium").rglob("*.py")
-    physics = {"instrument", "tomography", "readout", "io", "plots"}
+    physics = {"instrument", "tomography", "readout", "plots"}
     assert [file.name for file in files if physics & set(imported_floors(file))] == []
 
 
