@@ -160,8 +160,7 @@ class Instrument:
     @property
     def leakage(self) -> float:
         """The probability of ending outside the input's levels, averaged over the inputs."""
-        outside = self._upsilon[:, self.dimension :, self.dimension :]
-        return max(0.0, float(np.einsum("niikk->", outside).real) / self.dimension)
+        return float(quantifiers.leakage(self._upsilon))
 
     @property
     def assignment(self) -> np.ndarray:

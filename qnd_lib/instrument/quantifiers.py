@@ -100,6 +100,13 @@ def qndness(upsilon: np.ndarray, observable: Observable) -> np.ndarray:
     return np.clip(total.real / len(projectors), 0, 1)
 
 
+def leakage(upsilon: np.ndarray) -> np.ndarray:
+    """Return the mean population, over all inputs, of the levels that only the output has."""
+    dimension = upsilon.shape[-1]
+    total = np.einsum("...niikk->...", upsilon[..., dimension:, dimension:, :, :])
+    return np.clip(total.real / dimension, 0, 1)
+
+
 def back_action(upsilon: np.ndarray, observable: Observable) -> np.ndarray:
     """Return the real matrix of O ↦ (O − E†(O))/2 on compatible O, whose spectral norm is D.
 

@@ -30,8 +30,8 @@ def _convert_ordered(data: Any, convert: Callable[[Any], Any]) -> Any:
     result = dict(data)
     for key in result.keys() & {"states", "gates", "estimate"}:
         result[key] = convert(result[key])
-    for key in result.keys() & {"counts", "protocol"}:
-        result[key] = _convert_ordered(result[key], convert)
+    for key in result.keys() & {"counts", "protocol", "recommended"}:
+        result[key] = result[key] and _convert_ordered(result[key], convert)
     if "parts" in result:
         result["parts"] = [_convert_ordered(part, convert) for part in result["parts"]]
     return result

@@ -79,6 +79,38 @@ def make_cone(base: np.ndarray, directions: np.ndarray) -> Cone:
     )
 
 
+def pack_cone(limits: list[np.ndarray]) -> Cone:
+    """Return the cone of matrices [1 + i, block, k, k], given at x = 0 and at each unit vector.
+
+    Small blocks share the diagonal of large ones, and diagonal blocks fall apart.
+    """
+    small = []
+    for blocks in limits:
+        diagonal = np.einsum("...ii->...i", blocks)
+        apart = np.count_nonzero(np.abs(blocks) > 1e-14) == np.count_nonzero(
+            np.abs(diagonal) > 1e-14
+        )
+        small += list((diagonal.reshape(len(blocks), -1, 1, 1) if apart else blocks).swapaxes(0, 1))
+    small.sort(key=lambda block: -block.shape[-1])
+    size = filled = small[0].shape[-1]
+    packed = []
+    for block in small:
+        if filled + block.shape[-1] > size:
+            packed.append(np.tile(np.eye(size, dtype=complex), (len(block), 1, 1)))
+            filled = 0
+        place = slice(filled, filled := filled + block.shape[-1])
+        packed[-1][:, place, place] = block
+    values = np.stack(packed, axis=1)
+    return make_cone(values[0], values[1:] - values[0])
+
+
+def inside(cone: Cone, x: np.ndarray) -> bool:
+    """Return whether x lies strictly within the cone."""
+    blocks = cone.base.copy()
+    np.add.at(blocks, (*cone.where.T,), x.repeat(np.diff(cone.starts)) * cone.values)
+    return bool(np.linalg.eigvalsh(blocks).min() > 0)
+
+
 def maximise(
     counts: np.ndarray,
     offset: np.ndarray,

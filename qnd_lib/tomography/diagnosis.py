@@ -1,18 +1,22 @@
 """A fit's quality in plain words: whether the model holds, where it fails and what to try."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from . import strings
 from .counts import Counts
 from .estimator import cell_deviance
-from .spam import PULSE_SPREAD
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .imperfections.preparation import PULSE_SPREAD
+from .result import Result
 
 _LEVEL = 0.01
 _STRICT_LEVEL = 0.001
+_ASSUMED = {
+    "preparation": "exact preparation and gates",
+    "leakage": "no leakage",
+    "second_readout": "a second readout like the first",
+    "coherence": "no effect of the coherences that were not probed",
+}
+_SYMBOLS = {"fidelity": "F", "qndness": "Q", "destructiveness": "D", "leakage": "leakage"}
 
 
 def _chi_square_tail(deviance: float, dof: float) -> float:
@@ -21,19 +25,20 @@ def _chi_square_tail(deviance: float, dof: float) -> float:
     return float(chdtrc(dof, deviance)) if dof > 0 else 1.0
 
 
-def _tested(fit: "Fit") -> bool:
+def _tested(fit: Result) -> bool:
     """Return whether there are enough replicas for the p-value to reach the level."""
     return (fit.bootstrap + 1) * _LEVEL >= 1
 
 
-def is_poor(fit: "Fit") -> bool:
+def is_poor(fit: Result) -> bool:
     """Return whether the data reject the model."""
     if fit.p_value is not None and _tested(fit):
         return fit.p_value <= _LEVEL
     # No fit is worse than the truth, whose deviance is χ² in all the free frequencies.
     outcomes = fit.counts.outcomes
     free = int(np.count_nonzero(fit.counts.shots)) * (outcomes**2 - 1)
-    if fit.spam == "fit":
+    free += strings.free_frequencies(fit.counts)
+    if "preparation" in fit.imperfections:
         free += len(fit.counts.calibration) * (outcomes - 1)
     # A cell that expects only a few counts adds up to 0.16 more than χ² has it.
     excess = np.minimum(0.16, 0.3 / fit.expected[fit.expected > 0.4]).sum()
@@ -52,70 +57,85 @@ def drift(counts: Counts) -> tuple[float, int]:
     return float(deviance), int(comparisons * (counts.outcomes - 1))
 
 
-def _verdict(fit: "Fit") -> str:
+def _verdict(fit: Result) -> str:
     evidence = f"deviance {fit.deviance:.1f} for {fit.dof} degrees of freedom"
     if fit.p_value is not None:
         at_floor = fit.p_value * (fit.bootstrap + 1) < 1.5
         evidence += f", p {'≤' if at_floor else '='} {fit.p_value:.2g}"
-    if fit.poor:
+    if is_poor(fit):
         return (
             f"The model fits these data poorly ({evidence}), so the true errors of F, Q and D "
             "may be well beyond their statistical ones."
+        )
+    if not fit.dof:
+        return (
+            f"With a parameter for every frequency, these data hardly test the model ({evidence})."
         )
     if _tested(fit):
         return f"The model fits these data ({evidence})."
     return f"The fit is untested ({evidence}): a test needs a bootstrap of 99 replicas or more."
 
 
-def _advice(fit: "Fit") -> list[str]:
+def assumptions(fit: Result) -> str:
+    """Return, in one line, what the fit takes for granted."""
+    partly = {"preparation"} if "initial_excitation" in fit.imperfections else set()
+    assumed = [*(_ASSUMED[name] for name in fit.untested if name not in partly), *fit.premises]
+    return f"Assumed: {'; '.join(assumed) or 'a detector that stays the same throughout'}."
+
+
+def _advice(fit: Result) -> list[str]:
     worst = "; ".join(f"{s} then {g} ({share:.0f})" for s, g, share in fit.worst_settings())
-    lines = [f"The worst settings, with their deviance: {worst}."]
-    in_circuits = fit.deviance - (fit.residuals**2).sum()
-    if fit.spam == "fit" and fit.counts.calibration:
+    lines = [f"The worst settings, with their deviance: {worst}."] if worst else []
+    counts, prepared = fit.counts, "preparation" in fit.imperfections
+    if prepared and counts.calibration and not counts.strings:
+        in_circuits = fit.deviance - (fit.residuals**2).sum()
         lines.append(
             f"The calibration circuits give {in_circuits:.0f} of the deviance: check that the "
             "compiler did not merge their gates, and compare a fit without them."
         )
-    deviance, dof = drift(fit.counts)
+    deviance, dof = drift(counts)
     if _chi_square_tail(deviance, dof) < _STRICT_LEVEL:
         lines.append(
             f"First outcomes depend on the gate that comes after them (deviance {deviance:.0f} "
-            f"for {dof}), which points to drift or an incomplete reset: wait longer between shots "
-            "and shuffle the order of the circuits."
+            f"for {dof}), which points to drift or an incomplete reset: wait longer between shots, "
+            "and loop over all circuits within one job."
         )
-    if fit.spam == "fit":
-        lines.append(
-            "Preparation and gate errors do not explain it. Check the labels and the bit order, "
-            "give leakage an outcome of its own, and let the cavity empty before the gate."
-        )
-    elif fit.counts.protocol.dimension == 2:
-        lines.append(
-            "Imperfect preparation and gates are the usual cause: try method='joint' with "
-            "spam='fit' (--method joint --spam fit), or supply calibrated states and gates."
-        )
-    else:
+    if counts.protocol.dimension != 2:
         lines.append(
             "Imperfect preparation and gates are the usual cause: supply calibrated states and "
-            "gates, or fit each qubit alone with method='joint' and spam='fit'."
+            "gates, or fit each qubit alone with method='auto'."
+        )
+    elif fit.method != "auto" and not counts.strings:
+        lines.append(
+            "Imperfect preparation, gates or leakage are the usual cause: try method='auto' "
+            "(--method auto), or supply calibrated states and gates."
+        )
+    else:
+        further = ", and run the full protocol, which leaves nothing untested" * bool(fit.untested)
+        lines.append(
+            "The imperfections that these data can determine do not explain it. Check the labels "
+            f"and the bit order, let the cavity empty before the gate{further}."
         )
     return lines
 
 
-def _spam(fit: "Fit") -> list[str]:
+def _preparation(fit: Result) -> list[str]:
     fitted, ranges = fit.spam_parameters, fit.gauge_range
     spans = ", ".join(
-        f"{symbol} from {ranges[name][0]:.4f} to {ranges[name][1]:.4f}"
-        for symbol, name in zip("FQD", fit.estimate, strict=True)
+        f"{_SYMBOLS[name]} from {ranges[name][0]:.4f} to {ranges[name][1]:.4f}"
+        for name in fit.estimate
     )
     low, high = (100 * end for end in ranges["initial_excitation"])
+    start = f"In the best fit the qubit starts {100 * fitted['initial_excitation']:.1f} % excited"
+    if "initial_leakage" in fitted:
+        start += f" and {100 * fitted['initial_leakage']:.1f} % leaked"
     lines = [
-        f"In the best fit the qubit starts {100 * fitted['initial_excitation']:.1f} % excited "
-        f"and {100 * fitted['initial_leakage']:.1f} % leaked.",
+        f"{start}.",
         "The data cannot fully separate preparation from readout: they allow an initial "
         f"excitation from {low:.1f} % to {high:.1f} %, and {spans}."
         + (" The intervals include this range." if fit.bootstrap else ""),
     ]
-    if not fit.counts.calibration:
+    if "preparation" in fit.imperfections and fit.complete and not fit.counts.calibration:
         lines.append(
             "Without calibration circuits, pulse errors that mimic a tilted readout are assumed "
             f"to be about {np.degrees(PULSE_SPREAD):.0f}°, which limits how well D is known."
@@ -123,13 +143,17 @@ def _spam(fit: "Fit") -> list[str]:
     return lines
 
 
-def sentences(fit: "Fit") -> list[str]:
+def sentences(fit: Result) -> list[str]:
     """Return the verdict, any advice, what was learnt of preparation errors, and the notes."""
     lines = [_verdict(fit)]
-    if fit.poor:
+    if is_poor(fit):
         lines += _advice(fit)
-    if fit.spam == "fit":
-        lines += _spam(fit)
+    if fit.counts.dropped is not None:
+        lines.append(f"The herald dropped {100 * fit.counts.dropped:.1f} % of the shots.")
+    if fit.counts.clouds and fit.counts.clouds["moved"] and "second_readout" in fit.imperfections:
+        lines.append("The IQ clouds moved between the two readouts, and the fit allows for it.")
+    if "initial_excitation" in fit.gauge_range:
+        lines += _preparation(fit)
     assignment = fit.instrument.assignment
     named = assignment[: assignment.shape[1]]
     if (named.max(axis=1) > named.diagonal() + 0.5).any():

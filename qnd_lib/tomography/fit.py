@@ -6,41 +6,61 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import check_integer
 from ..instrument import crosstalk
 from ..instrument.instrument import Instrument
 from . import diagnosis
 from .counts import Counts
-from .estimator import cell_deviance
 from .protocol import from_pairs, to_pairs
+from .result import Result
+from .strings import Agreement
 from .uncertainty import part_dimensions
 
 _LABELS = {
     "fidelity": "fidelity F",
     "qndness": "QND-ness Q",
     "destructiveness": "destructiveness D",
+    "leakage": "leakage",
     "crosstalk": "cross-talk",
 }
+_IMPERFECTIONS = {
+    "preparation": "preparation and gate errors",
+    "initial_excitation": "an initial excitation",
+    "leakage": "leakage",
+    "second_readout": "a second readout of its own",
+}
+_RANGES = ("interval", "gauge_range", "bounds")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Result):
     """An instrument fitted to counts, with its uncertainty and the quality of the fit.
 
     Attributes
     ----------
     instrument : Instrument
-        The maximum-likelihood estimate.
+        The maximum-likelihood estimate, with a third output level where leakage was fitted. What
+        the data leave open is filled in, so quote ``estimate`` and not the instrument's numbers.
     counts, method, spam, bootstrap, seed
         What :func:`reconstruct` was given; they repeat the fit.
     estimate, std, interval : dict
-        The value, standard deviation and 95 % interval of ``fidelity``, ``qndness``,
-        ``destructiveness`` and, for two systems, ``crosstalk``. Without a bootstrap ``std`` and
-        ``interval`` are empty.
+        The value, standard deviation and 95 % interval of those of ``fidelity``, ``qndness``,
+        ``destructiveness``, ``leakage`` and ``crosstalk`` that the data determine. Without a
+        bootstrap ``std`` and ``interval`` are empty.
+    bounds : dict
+        The least and the greatest possible Q or D, where the data do not determine it.
+    untested : tuple of str
+        What had to be assumed: any of ``preparation``, ``leakage``, ``second_readout`` and
+        ``coherence``. ``assumptions`` says it in a line, with the fitted models' own ``premises``.
+    imperfections : tuple of str
+        What was fitted beside the instrument: any of ``preparation`` or ``initial_excitation``
+        alone, ``leakage`` and ``second_readout``.
+    complete : bool
+        Whether the data determine the whole instrument, coherences included.
     upsilon_std : array or None
         The standard deviation of each complex element of Υ.
     deviance : float
-        2·Σ c·ln(c/expected), including any calibration circuits that were fitted.
+        2·Σ c·ln(c/expected), including any calibration circuits that were fitted. For strings it
+        compares each outcome with its prediction from the two before it.
     dof : int
         Free frequencies less parameters: roughly the deviance of a good fit. On the boundary a
         good fit has more, so judge by ``p_value``.
@@ -52,39 +72,26 @@ class Fit:
         How much log-likelihood the optimiser may have left. For the two-step method this is the
         duality gap; for the joint one, the gain that its last step still offered.
     spam_parameters : dict
-        With ``spam="fit"``, the fitted probabilities, and the pulse errors in radians.
+        The imperfections' fitted probabilities, and the pulse errors in radians.
     gauge_range : dict
-        With ``spam="fit"``, the range of F, Q, D and ``initial_excitation`` over all fits that the
-        data allow at 95 %, however they share the error between preparation and readout. ``std``
-        and ``interval`` include it.
+        With imperfections, the range of each estimate and of ``initial_excitation`` over all fits
+        that the data allow at 95 %, however they share the error between preparation and readout.
+        ``std`` and ``interval`` include it.
+    agreement : tuple
+        For each kind of string, (label, measured, std, predicted): how often each readout agrees
+        with the one before it, given the gate between them.
+    recommended : Fit or None
+        The fit of a fuller model, which ``qnd fit`` adds when the data reject this one.
     notes : tuple of str
-        Assumptions made and limits met during the fit.
+        Limits met during the fit.
     """
 
-    instrument: Instrument
-    counts: Counts
-    method: str
-    spam: str
-    bootstrap: int
-    seed: int | None
-    estimate: dict[str, float]
-    std: dict[str, float]
-    interval: dict[str, tuple[float, float]]
-    upsilon_std: np.ndarray | None
-    deviance: float
-    dof: int
-    p_value: float | None
-    expected: np.ndarray
-    gap: float
-    spam_parameters: dict[str, float]
-    gauge_range: dict[str, tuple[float, float]]
-    notes: tuple[str, ...]
+    recommended: "Fit | None" = None
 
     @property
-    def residuals(self) -> np.ndarray:
-        """The signed root of each cell's deviance; about ±1 where the model holds."""
-        observed = self.counts.array
-        return np.sign(observed - self.expected) * np.sqrt(cell_deviance(observed, self.expected))
+    def assumptions(self) -> str:
+        """One line that says what the numbers take for granted."""
+        return diagnosis.assumptions(self)
 
     @property
     def poor(self) -> bool:
@@ -101,65 +108,70 @@ class Fit:
             return ()
         return tuple(map(Instrument, crosstalk.marginals(self.instrument.upsilon, dimensions)))
 
-    def worst_settings(self, n: int = 3) -> list[tuple[str, str, float]]:
-        """Return (state, gate, deviance) of the ``n`` settings that fit worst."""
-        protocol = self.counts.protocol
-        shares = (self.residuals**2).sum(axis=(2, 3))
-        order = np.argsort(-shares, axis=None, kind="stable")[: check_integer("n", n)]
-        return [
-            (protocol.state_names[state], protocol.gate_names[gate], float(shares[state, gate]))
-            for state, gate in zip(*np.unravel_index(order, shares.shape), strict=True)
-        ]
-
     def diagnosis(self) -> list[str]:
         """Return plain sentences: the verdict, for a poor fit where and what to try, and notes."""
         return diagnosis.sentences(self)
 
     def summary(self) -> str:
         """Return the quantifiers and the diagnosis as text."""
-        title = f"{self.method.capitalize()} fit"
-        if self.spam == "fit":
-            title += " with preparation and gate errors"
-        lines = [f"{title}, {self.counts.array.sum():,} shots"]
-        for name, value in self.estimate.items():
-            line = f"  {_LABELS[name]:<18} {value:.4f}"
-            if self.bootstrap:
-                low, high = self.interval[name]
-                line += f" ± {self.std[name]:.4f}   95 %: {low:.4f} to {high:.4f}"
-            lines.append(line)
-        return "\n".join(lines + self.diagnosis())
+        joint = self.method == "joint" or self.imperfections
+        title = "Joint fit" if joint else "Two-step fit"
+        if fitted := [_IMPERFECTIONS[name] for name in self.imperfections]:
+            title += f" with {', '.join(fitted)}"
+        lines = [f"{title}, {self.counts.total_shots:,} shots"]
+        for name, label in _LABELS.items():
+            if name != "crosstalk" or self.marginals:
+                lines.append(f"  {label:<18} {self._stated(name)}")
+        return "\n".join([*lines, self.assumptions, *self.diagnosis()])
+
+    def _stated(self, name: str) -> str:
+        if name in self.bounds:
+            return "not determined; between {:.4f} and {:.4f}".format(*self.bounds[name])
+        if name not in self.estimate:
+            return "not measured"
+        form = ".5f" if name == "leakage" else ".4f"
+        text = f"{self.estimate[name]:{form}}"
+        if self.bootstrap:
+            low, high = self.interval[name]
+            text += f" ± {self.std[name]:{form}}   95 %: {low:{form}} to {high:{form}}"
+        return text
 
     def __repr__(self) -> str:
         return self.summary()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole fit as plain lists, numbers and text, ready for JSON."""
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+        data = {field.name: getattr(self, field.name) for field in fields(self)}
+        data |= {key: {name: list(ends) for name, ends in data[key].items()} for key in _RANGES}
+        data |= {key: list(data[key]) for key in ("notes", "imperfections", "premises")}
+        return data | {
             "instrument": {
                 "upsilon": to_pairs(self.instrument.upsilon),
                 "observable": to_pairs(self.instrument.observable),
             },
             "counts": self.counts.to_dict(),
-            "interval": {name: list(ends) for name, ends in self.interval.items()},
             "upsilon_std": None if self.upsilon_std is None else self.upsilon_std.tolist(),
             "expected": self.expected.tolist(),
-            "gauge_range": {name: list(ends) for name, ends in self.gauge_range.items()},
-            "notes": list(self.notes),
+            "agreement": list(map(list, self.agreement)),
+            "recommended": self.recommended and self.recommended.to_dict(),
         }
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> "Fit":
-        """Undo :meth:`to_dict`."""
-        values = {field.name: data[field.name] for field in fields(Fit)}
-        instrument = data["instrument"]
-        values["instrument"] = Instrument(
-            from_pairs(instrument["upsilon"]), from_pairs(instrument["observable"])
-        )
-        values["counts"] = Counts.from_dict(data["counts"])
-        values["expected"] = np.reshape(data["expected"], values["counts"].array.shape)
+        """Undo :meth:`to_dict`, also that of a release which knew no imperfection but ``spam``."""
+        values = {field.name: data[field.name] for field in fields(Fit) if field.name in data}
+        values.setdefault("imperfections", ["preparation"] * (data["spam"] == "fit"))
+        values["counts"] = counts = Counts.from_dict(data["counts"])
+        upsilon, observable = (from_pairs(data["instrument"][k]) for k in ("upsilon", "observable"))
+        values["instrument"] = Instrument(upsilon, observable, dims=counts.protocol.dims)
+        values["expected"] = np.reshape(data["expected"], counts.array.shape)
         if data["upsilon_std"] is not None:
             values["upsilon_std"] = np.array(data["upsilon_std"], float)
-        for key in ("interval", "gauge_range"):
-            values[key] = {name: (low, high) for name, (low, high) in data[key].items()}
-        values["notes"] = tuple(data["notes"])
+        for key in _RANGES:
+            values[key] = {name: (low, high) for name, (low, high) in data.get(key, {}).items()}
+        for key in ("notes", "imperfections", "premises"):
+            values[key] = tuple(values.get(key, ()))
+        values["agreement"] = tuple(Agreement(*curve) for curve in data.get("agreement", ()))
+        if data.get("recommended"):
+            values["recommended"] = Fit.from_dict(data["recommended"])
         return Fit(**values)

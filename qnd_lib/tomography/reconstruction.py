@@ -1,5 +1,7 @@
 """From counts to an instrument with error bars and a test of the fit."""
 
+import dataclasses
+import itertools
 import warnings
 from functools import partial
 from typing import Any
@@ -10,25 +12,31 @@ from ..errors import InputError, check_choice, check_integer, shown
 from ..instrument.instrument import Instrument
 from ..instrument.quantifiers import Observable
 from ..parallel import root_seed, serial_blas, thread_count
-from . import completeness, convex, uncertainty
+from . import completeness, strings, uncertainty
 from .counts import Counts
-from .estimator import FIT_TOLERANCE, Estimator
+from .estimator import FIT_TOLERANCE, Joint, Solution, TwoStep
 from .fit import Fit
-from .gauge import allowed_ranges
+from .gauge import ALLOWED_DEVIANCE, allowed_ranges
+from .imperfections import candidates
+from .imperfections.base import Request
 from .two_step import fit_povm
 
-METHODS = ("two-step", "joint")
+METHODS = ("two-step", "joint", "auto")
 SPAM_MODELS = ("ideal", "fit")
+REPLICAS, STRING_REPLICAS = 1000, 100
 
 MAX_DIMENSION = 6
 MAX_CELLS = 1_000_000
 MAX_REPLICA_ELEMENTS = 20_000_000
 
+# A less likely form of an imperfection, or a fuller model, must lower the deviance by this much.
+_DECISIVE = 6.0
+
 
 def reconstruct(
     counts: Counts,
     method: str = "two-step",
-    bootstrap: int = 1000,
+    bootstrap: int | None = None,
     seed: int | None = None,
     *,
     spam: str = "ideal",
@@ -39,21 +47,28 @@ def reconstruct(
 ) -> Fit:
     """Fit an instrument to counts by maximum likelihood, under all physical constraints.
 
+    The likelihood is Σ c·ln p, with p[state, gate, n, m] = Tr[Πₘ G(Eₙ(ρ))] for two readouts, and
+    likewise for longer strings. ``fit.instrument.upsilon`` is indexed [outcome, i, j, k, l].
+
     Parameters
     ----------
     counts
-        The data. A protocol that is not informationally complete is refused.
+        The data, of any experiment that determines at least F.
     method
         ``"two-step"`` is the paper's: the POVM from the first outcomes, then each Choi matrix
-        from the second ones. ``"joint"`` maximises one likelihood over both.
+        from the second ones. ``"joint"`` maximises one likelihood over all outcomes. ``"auto"``
+        adds every imperfection of a qubit that these data can determine. A third outcome, a herald
+        and moved IQ clouds are allowed for by every method, and strings are always fitted as by
+        ``"auto"``.
     bootstrap
-        The number of data sets drawn from the fitted model and fitted again. They give the
-        standard deviations, the intervals and the p-value. With 0 none of these is computed.
+        The number of data sets drawn from the fitted model and fitted again: by default 1,000, or
+        100 for strings. They give the standard deviations, the intervals and the p-value. With 0
+        none of these is computed.
     seed
         Fixes the bootstrap, whatever ``threads`` and ``client`` are.
     spam
-        ``"ideal"`` takes the protocol's states and gates as exact, including calibrated ones.
-        ``"fit"`` also fits one qubit's initial state and gate errors; it needs ``method="joint"``.
+        ``"ideal"`` leaves preparation to ``method``. ``"fit"`` adds one qubit's initial state and
+        gate errors to ``method="joint"``.
     observable
         What F, Q and D refer to, as for :class:`Instrument`.
     threads, client, progress
@@ -73,63 +88,139 @@ def reconstruct(
     threads = thread_count(threads)
     notes: list[str] = []
     with serial_blas:
-        estimator = Estimator(counts, method, spam)
-        measured, resolved = _survey(counts, observable, notes)
-        _warn_if_slow(estimator, bootstrap)
-        best = estimator.fit(estimator.cells[None])
-        measure = partial(uncertainty.measure, counts=counts, observable=measured)
-        gauge_range = allowed_ranges(estimator, best, measure) if spam == "fit" else {}
+        survey = _survey(counts, observable, notes)
+        request = Request(counts, survey, method == "auto" or bool(counts.strings), spam == "fit")
+        fits = _best_fits(request, method == "joint", bootstrap)
+        estimator, best = fits[0]
+        measure = partial(uncertainty.measure, counts=counts, survey=survey)
+        findings = _findings(fits, measure)
+        notes += _further(request, findings.get("imperfections", ()))
 
-    upsilon = convex.from_transfer(best.transfer[0])
+    upsilon = estimator.upsilon(best.x)[0]
     estimate = {k: float(v) for k, v in measure(upsilon).items()}
-    statistics: dict[str, Any] = {"std": {}, "interval": {}, "upsilon_std": None, "p_value": None}
+    std: dict[str, float] = {}
+    interval: dict[str, tuple[float, float]] = {}
+    upsilon_std = p_value = None
     if bootstrap:
         assert seed is not None
         replicas = estimator.bootstrap(
             best, bootstrap, seed, progress, threads=threads, client=client
         )
-        spread = convex.from_transfer(replicas.transfer)
-        statistics["std"], statistics["interval"] = uncertainty.error_bars(
-            upsilon, spread, counts, measured, gauge_range, resolved
+        spread = estimator.upsilon(replicas.x)
+        std, interval = uncertainty.error_bars(
+            upsilon, spread, counts, survey, findings["gauge_range"]
         )
-        statistics["upsilon_std"] = spread.std(axis=0, ddof=1)
+        upsilon_std = spread.std(axis=0, ddof=1)
         # The margin counts as ties the replicas that, like the data, are fitted exactly.
         as_bad = int((replicas.deviance >= best.deviance[0] - 1e-3).sum())
-        statistics["p_value"] = (1 + as_bad) / (1 + bootstrap)
+        p_value = (1 + as_bad) / (1 + bootstrap)
 
-    if best.gap[0] > max(0.1, 1e-7 * estimator.cells.sum()):
+    ranges = {name: (v, v) for name, v in estimate.items()} | findings["gauge_range"] | interval
+    bounds = uncertainty.bounds(upsilon, counts, survey, ranges)
+    for name in bounds:
+        for table in (estimate, std, interval, findings["gauge_range"]):
+            table.pop(name, None)
+    if best.gap[0] > max(0.1, 1e-7 * counts.total_shots):
         notes.append(f"The optimiser stopped up to {best.gap[0]:.2g} short in the log-likelihood.")
-    expected = estimator.expected(best.transfer, best.errors)[0, : counts.array.size]
     return Fit(
-        instrument=Instrument(upsilon, measured.matrix, dims=counts.protocol.dims),
+        instrument=Instrument(upsilon, survey.observable.matrix, dims=counts.protocol.dims),
         counts=counts,
         method=method,
         spam=spam,
         bootstrap=bootstrap,
         seed=seed,
         estimate=estimate,
+        std=std,
+        interval=interval,
+        bounds=bounds,
+        complete=survey.complete,
+        upsilon_std=upsilon_std,
         deviance=float(best.deviance[0]),
         dof=estimator.degrees_of_freedom(best),
-        expected=expected.reshape(counts.array.shape),
+        p_value=p_value,
+        expected=estimator.expected(best.x)[0, : counts.array.size].reshape(counts.array.shape),
         gap=float(best.gap[0]),
-        spam_parameters=estimator.spam.named(best.errors[0]),
-        gauge_range=gauge_range,
         notes=tuple(notes),
-        **statistics,
+        **findings,
     )
+
+
+def with_recommendation(fit: Fit, **where: Any) -> Fit:
+    """Return the fit, with ``recommended`` set if the data reject it and ``"auto"`` does better.
+
+    ``where`` holds the ``threads``, ``client`` and ``progress`` of :func:`reconstruct`.
+    """
+    counts, observable = fit.counts, fit.instrument.observable
+    if not fit.poor or fit.method == "auto" or counts.strings or counts.protocol.dimension != 2:
+        return fit
+    request = Request(counts, _survey(counts, observable, []), auto=True, spam=False)
+    if {form.name for forms in candidates(request) for form in forms if form} <= set(
+        fit.imperfections
+    ):
+        return fit
+    fuller = reconstruct(counts, "auto", fit.bootstrap, fit.seed, observable=observable, **where)
+    gain = (fit.residuals**2).sum() - (fuller.residuals**2).sum()
+    return (
+        dataclasses.replace(fit, recommended=fuller) if gain > _DECISIVE or not fuller.poor else fit
+    )
+
+
+def _best_fits(request: Request, joint: bool, bootstrap: int) -> list[tuple[Any, Solution]]:
+    """Fit every choice of the imperfections' forms; return the best, then any that rival it."""
+    counts, survey, kinds = request.counts, request.survey, candidates(request)
+    if not (kinds or joint):
+        two_step = TwoStep(counts, survey)
+        return [(two_step, two_step.fit())]
+    scored: list[tuple[float, Joint, Solution]] = []
+    for choice in itertools.product(*map(enumerate, kinds)):
+        estimator = Joint(counts, survey, [form for _, form in choice if form])
+        if not scored:
+            _warn_if_slow(estimator, bootstrap)
+        found = estimator.fit()
+        handicap = _DECISIVE * sum(rank > 0 for rank, _ in choice)
+        scored.append((estimator.misfit(found.x)[0] + handicap, estimator, found))
+    scored.sort(key=lambda entry: entry[0])
+    return [(e, found) for score, e, found in scored if score <= scored[0][0] + ALLOWED_DEVIANCE]
+
+
+def _findings(fits: list[tuple[Any, Solution]], measure: Any) -> dict[str, Any]:
+    """Return the fields of a fit that tell of its imperfections. Ranges hold all rival fits."""
+    estimator, best = fits[0]
+    if not isinstance(estimator, Joint) or not (parts := estimator.model.imperfections):
+        return {"spam_parameters": {}, "gauge_range": {}}
+    counts, ranges = estimator.counts, [allowed_ranges(*fit, measure) for fit in fits]
+    return {
+        "imperfections": tuple(part.name for part in parts),
+        "premises": tuple(part.assumption for part in parts if part.assumption),
+        "spam_parameters": estimator.model.named(best.x[0]),
+        "gauge_range": {
+            name: (min(r[name][0] for r in ranges), max(r[name][1] for r in ranges))
+            for name in ranges[0]
+        },
+        "agreement": strings.agreement(counts, estimator.windows(best.x)) if counts.strings else (),
+    }
+
+
+def _further(request: Request, fitted: tuple[str, ...]) -> list[str]:
+    """Return a note if the data can show leakage and the fit did not look for it."""
+    if request.survey.leaked_outcome is None or "leakage" in fitted:
+        return []
+    return ["These data also determine the leakage: use method='auto' (--method auto)."]
 
 
 def _check_request(counts: Any, method: Any, spam: Any) -> None:
     if not isinstance(counts, Counts):
         raise InputError(f"counts must be Counts, as read_counts returns, got {shown(counts)}")
     check_choice("method", method, METHODS)
-    if check_choice("spam", spam, SPAM_MODELS) == "fit" and method != "joint":
+    if check_choice("spam", spam, SPAM_MODELS) == "fit" and method == "two-step":
         raise InputError(f"spam='fit' needs method='joint', got method={shown(method)}")
     check_integer("the dimension of a fit", counts.protocol.dimension, at_most=MAX_DIMENSION)
     check_integer("the number of counts in a fit", counts.array.size, at_most=MAX_CELLS)
 
 
 def _check_bootstrap(bootstrap: Any, counts: Counts) -> int:
+    if bootstrap is None:
+        bootstrap = STRING_REPLICAS if counts.strings else REPLICAS
     elements = counts.outcomes * counts.protocol.dimension**4
     replicas = check_integer("bootstrap", bootstrap, at_most=MAX_REPLICA_ELEMENTS // elements)
     if replicas == 1:
@@ -137,22 +228,22 @@ def _check_bootstrap(bootstrap: Any, counts: Counts) -> int:
     return replicas
 
 
-def _warn_if_slow(estimator: Estimator, bootstrap: int) -> None:
+def _warn_if_slow(estimator: Joint, bootstrap: int) -> None:
     # A joint fit builds its dense Hessian about 100 times, at some 20 billion products a second.
     hours = bootstrap * estimator.cells.size * estimator.instrument_size**2 * 5e-9 / 3600
-    if estimator.model is not None and hours > 0.5:
+    if hours > 0.5:
         warnings.warn(
             f"{bootstrap} joint fits of this size take of the order of {hours:.1f} core-hours; "
             "lower bootstrap, or use method='two-step'",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
-def _survey(counts: Counts, observable: Any, notes: list[str]) -> tuple[Observable, bool]:
-    """Check the protocol; return the observable and whether the data resolve the back-action."""
+def _survey(counts: Counts, observable: Any, notes: list[str]) -> completeness.Survey:
+    """Settle the observable, and find what the data determine."""
     dimension, outcomes = counts.protocol.dimension, counts.outcomes
-    completeness.check_states(counts)
-    povm = fit_povm(counts.array[None], counts.protocol, FIT_TOLERANCE)[0][0]
+    table, protocol = strings.pair_table(counts)
+    povm = fit_povm(table[None], protocol, FIT_TOLERANCE)[0][0]
     if observable is None and outcomes < dimension:
         observable = np.einsum("nkk->kn", povm).real.argmax(axis=1).tolist()
         if len(set(observable)) < outcomes:
@@ -168,10 +259,10 @@ def _survey(counts: Counts, observable: Any, notes: list[str]) -> tuple[Observab
             f"observable must have from 2 to {outcomes} distinct eigenvalues, "
             f"got {shown(observable)}"
         )
-    resolved = completeness.check_gates(counts, povm, measured.projectors)
-    if not resolved:
+    survey = completeness.survey(counts, measured, povm)
+    if not survey.resolved:
         notes.append(
             "At this number of shots the readout tells its inputs apart too poorly to probe the "
             "state that it leaves behind: Q, D and the Choi matrices are not determined."
         )
-    return measured, resolved
+    return survey

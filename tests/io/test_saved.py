@@ -31,6 +31,23 @@ def test_version_1_fits_stay_readable(tmp_path):
     assert qnd.read_counts(SAMPLES / "fits_v1.json").array.tolist() == fit.counts.array.tolist()
 
 
+def test_a_version_1_fit_says_what_it_assumed():
+    fit = qnd.load(SAMPLES / "fits_v1.json")["qubit 0"]
+    assert fit.untested == ("preparation", "leakage", "second_readout")
+    assert (fit.bounds, fit.recommended) == ({}, None)
+
+
+def test_version_2_fits_stay_readable():
+    quick, strings = qnd.load(SAMPLES / "fits_v2.json").values()
+    assert quick.counts.dropped == pytest.approx(0.06, abs=1e-3)
+    assert quick.counts.order == quick.counts.protocol.circuits
+    assert quick.bounds["destructiveness"] == pytest.approx((0.0286, 0.0923), abs=1e-4)
+    assert quick.recommended.estimate["leakage"] == pytest.approx(0.00837, abs=1e-5)
+    assert quick.recommended.untested == ("coherence",)
+    assert strings.counts.total_shots == 1200
+    assert len(strings.agreement[0].measured) == 3
+
+
 @pytest.mark.parametrize(
     "options", [{"bootstrap": 20}, {"bootstrap": 0, "method": "joint", "spam": "fit"}]
 )

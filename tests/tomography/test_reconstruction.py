@@ -22,7 +22,12 @@ def assert_physical(instrument):
 
 def assert_recovered(counts, truth, method="two-step"):
     fit = reconstruct(counts, method, bootstrap=0)
-    assert np.abs(fit.instrument.upsilon - truth.upsilon).max() < 2e-5
+    assert (
+        np.abs(
+            fit.instrument.upsilon[:, : truth.dimension, : truth.dimension] - truth.upsilon
+        ).max()
+        < 2e-5
+    )
     for name in ("fidelity", "qndness", "destructiveness"):
         assert fit.estimate[name] == pytest.approx(getattr(truth, name), abs=2e-5)
     assert not fit.poor
@@ -41,8 +46,11 @@ def test_a_parity_check(noise_free, detector):
     truth = detector(4, observable=PARITY)
     fit = assert_recovered(noise_free(truth, Protocol.parity()), truth)
     assert "[0, 1, 1, 0]" in fit.notes[0]
-    with pytest.raises(InputError, match="fixes 160 of the 256"):
-        reconstruct(sample_counts(Instrument.ideal(4, PARITY), 1000, 1, PAIR), observable=PARITY)
+    # Local gates leave some of the back-action unseen.
+    local = reconstruct(noise_free(truth, PAIR), bootstrap=0, observable=PARITY)
+    assert local.estimate["qndness"] == pytest.approx(truth.qndness, abs=1e-4)
+    assert local.bounds["destructiveness"][0] <= truth.destructiveness
+    assert "destructiveness" not in local.estimate
 
 
 def test_crosstalk_is_the_distance_from_the_product(noise_free, detector):
@@ -129,19 +137,6 @@ def test_a_readout_that_tells_nothing_leaves_the_back_action_open(povm):
     assert fit.interval["qndness"] == pytest.approx((0, 0.5), abs=0.02)
 
 
-def test_incomplete_protocols_are_refused_with_the_reason(detector):
-    half_turns = {"id": GATES["id"], "x": GATES["x"], "y": GATES["y90"] @ GATES["y90"]}
-    for protocol, reason in (
-        (Protocol(["g", "e", "plus", "minus"], PAPER.gate_names), "states .* span 3 of the 4"),
-        (Protocol(list(STATES), half_turns), "gates .* fixes 8 of the 16"),
-    ):
-        with pytest.raises(InputError, match=f"not informationally complete.*{reason}"):
-            reconstruct(sample_counts(detector(), 1000, 1, protocol))
-    array = sample_counts(Instrument.ideal(), 1000, seed=1).array * [[[1]], [[1]], [[0]]]
-    with pytest.raises(InputError, match="6 of the 18 settings have no shots"):
-        reconstruct(Counts(array))
-
-
 def test_a_poor_fit_names_the_setting_and_what_to_try(detector):
     array = sample_counts(detector(), 5000, seed=1).array.copy()
     assert not reconstruct(Counts(array), bootstrap=100, seed=1).poor
@@ -152,8 +147,9 @@ def test_a_poor_fit_names_the_setting_and_what_to_try(detector):
     assert fit.worst_settings(1)[0][:2] == ("plus", "y90")
     assert fit.residuals[2, 1, 0, 0] > 3
     assert (fit.residuals**2).sum() == pytest.approx(fit.deviance)
-    for words in ("fits these data poorly", "plus then y90", "drift", "spam='fit'"):
+    for words in ("fits these data poorly", "plus then y90", "drift", "method='auto'"):
         assert words in fit.summary()
+    assert "shuffle" not in fit.summary()  # The model of the memory needs a fixed order.
 
 
 def test_sparse_counts_are_not_mistaken_for_a_poor_fit():

@@ -122,10 +122,15 @@ def test_perfect_preparation_is_the_estimate_and_lies_in_the_range(
 
 
 def test_with_no_error_seen_the_range_ends_where_the_likelihood_does(noise_free):
-    # None of the 60,000 first readouts of g and e is wrong, which has the likelihood F^60000.
-    fit = fit_spam(noise_free(Instrument.ideal(), shots=1e4), bootstrap=0)
-    low, high = fit.gauge_range["fidelity"]
-    assert (1 - low, high) == pytest.approx((3.84 / 2 / 60_000, 1), rel=0.1)
+    # None of the 60,000 first readouts of g and e is wrong, which has the likelihood (1 − p)^60000.
+    ranges = fit_spam(noise_free(Instrument.ideal(), shots=1e4), bootstrap=0).gauge_range
+    assert ranges["initial_excitation"] == pytest.approx((0, 3.84 / 2 / 60_000), rel=0.05, abs=1e-9)
+    # F is lost most cheaply by a tilt θ of the axis, which pulse errors hide but for g's 30,000
+    # shots. It gives 1 − F = θ²/4 and D = θ/2.
+    low, high = ranges["fidelity"]
+    assert high == pytest.approx(1)
+    assert 3.84 / 2 / 60_000 < 1 - low < 3.84 / 2 / 30_000
+    assert ranges["destructiveness"][1] == pytest.approx(np.sqrt(1 - low), rel=0.05)
 
 
 def test_the_hardware_counts_are_fitted_to_their_noise(hardware):
