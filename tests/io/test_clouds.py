@@ -47,6 +47,18 @@ def test_clouds_that_came_closer_give_their_errors(form):
     assert change == pytest.approx(norm.cdf(-1.9) - norm.cdf(-2.5), abs=3 * std)
 
 
+def test_fit_gives_the_q_of_the_first_readout_wherever_the_second_lies():
+    error = norm.cdf(-2.5)
+    with pytest.warns(UserWarning, match="IQ clouds moved"):
+        counts = qnd.read_counts({"shots": pairs(second=(0.6, 4.4))})
+    fitted = qnd.reconstruct(counts, bootstrap=0).estimate["qndness"]
+    blind = qnd.reconstruct(counts.replace(clouds=None), bootstrap=0).estimate["qndness"]
+    # Q is the chance that a level is read rightly twice, by the first readout's detector.
+    truth = (1 - error) * (2 * (1 - error) - DECAY * (1 - 2 * error)) / 2
+    assert fitted == pytest.approx(truth, abs=0.006)
+    assert blind < truth - 0.015
+
+
 def test_decay_and_leakage_do_not_pass_for_moved_clouds():
     shots = pairs(decay=0.2, leak=0.05)
     counts = qnd.read_counts({"shots": shots})
