@@ -259,7 +259,9 @@ def test_the_manuals_examples(tmp_path, monkeypatch):
     fitted = CliRunner().invoke(main, [*command, "--bootstrap", "0", "--json"])
     assert fitted.exit_code == 0, fitted.output
     assert "qubit 3" in (tmp_path / "chip.html").read_text(encoding="utf-8")
-    assert list(json.loads(fitted.stdout)["detectors"]) == ["qubit 3", "qubit 0"]
+    fits = json.loads(fitted.stdout)["detectors"]
+    assert list(fits) == ["qubit 3", "qubit 0"]
+    assert fits["qubit 3"]["untested"] == []
     for qubit in (3, 0):
         counts = qnd.load("job.json")[f"qubit {qubit}"]
         assert counts.protocol == qnd.Protocol.full()

@@ -99,3 +99,14 @@ def test_doubtful_data_set_is_refused(message, text, write):
 def test_a_table_with_a_time_in_its_title_is_no_data_set(rows, clean, write):
     counts = qnd.read_counts(write([["Generated 9:30"], ["Idle 12:30:45"], *rows]))
     assert counts.array.tolist() == clean.array.tolist()
+
+
+def test_terminal_readout_is_not_taken_for_the_instrument(detector, write):
+    ideal = qnd.Instrument.ideal()
+    paper = qnd.sample_counts(detector, 100_000, seed=1, second=ideal)
+    calibration = "{}@(0) 0:100000\nGxpi2:0Gxpi2:0@(0) 1:100000\n"
+    counts = qnd.read_counts(write(lines(paper, "p{n}:{m}:{count}") + calibration, "dataset.txt"))
+    assert qnd.reconstruct(counts, bootstrap=0).estimate["qndness"] == pytest.approx(
+        detector.qndness, abs=0.002
+    )
+    assert abs(qnd.reconstruct(paper, bootstrap=0).estimate["qndness"] - detector.qndness) > 0.005
