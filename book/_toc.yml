@@ -20,6 +20,7 @@ parts:
   - caption: Your own device
     chapters:
       - glob: notebooks/own_detector*
+      - glob: notebooks/whole_chip*
       - glob: notebooks/design*
   - caption: Manual
     chapters:
@@ -30,6 +31,7 @@ parts:
       - file: manual/fitting
       - file: manual/data
       - file: manual/ibm
+      - file: manual/reports
       - file: manual/cluster
       - file: manual/performance
       - file: manual/limits

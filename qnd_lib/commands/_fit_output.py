@@ -12,22 +12,14 @@ from ..tomography.chip import Fits, leading
 from ..tomography.comparison import QUANTITIES, SYMBOLS, Comparison, measured, outliers
 from ..tomography.fit import Fit
 
-_PROVENANCE_LINES = (
-    "Source",
-    "Read as",
-    "Axes",
-    "Shots",
-    "Herald",
-    "Calibration",
-    "Ignored columns",
-)
+_PROVENANCE_LINES = ("Source", "Read as", "Axes", "Shots", "Calibration", "Ignored columns")
 _MOST_IN_FULL = 8  # A larger chip gets its table alone.
 
 
 def _budget(fit: Fit) -> dict[str, float | None]:
     """Return the error budget, with None for what the data leave open."""
     unknown = [] if "qndness" in fit.estimate else ["misassignment", "decay", "excitation"]
-    if "coherence" in getattr(fit, "untested", ()):
+    if "coherence" in fit.untested:
         unknown += ["rotation", "axis_tilt", "coherence"]
     return {**fit.instrument.error_budget(), **dict.fromkeys(unknown)}
 
@@ -39,9 +31,9 @@ def _record(fit: Fit) -> dict[str, Any]:
         **fit.estimate,
         "std": fit.std,
         "interval": fit.interval,
-        "bounds": getattr(fit, "bounds", {}),
-        "untested": getattr(fit, "untested", ()),
-        "assumptions": getattr(fit, "assumptions", ""),
+        "bounds": fit.bounds,
+        "untested": fit.untested,
+        "assumptions": fit.assumptions,
         "deviance": fit.deviance,
         "dof": fit.dof,
         "p_value": fit.p_value,
@@ -62,13 +54,13 @@ def _record(fit: Fit) -> dict[str, Any]:
     }
     if "discriminator" in provenance:
         discriminator = Discriminator.from_dict(provenance["discriminator"])
-        record |= discriminator_record(discriminator)
+        record |= _discriminator_record(discriminator)
     if leading(fit) is not fit:
         record["recommended"] = _record(leading(fit))
     return record
 
 
-def discriminator_record(discriminator: Discriminator) -> dict[str, Any]:
+def _discriminator_record(discriminator: Discriminator) -> dict[str, Any]:
     """Return the JSON keys that describe a discriminator."""
     assignment = discriminator.assignment.tolist()
     return {"discriminator": {"accuracy": discriminator.accuracy, "assignment": assignment}}
@@ -96,13 +88,28 @@ def json_warnings(fits: Fits) -> list[str]:
     ]
 
 
-def discriminator_text(discriminator: Discriminator) -> str:
+def _discriminator_text(discriminator: Discriminator) -> str:
     """Return the accuracy and the assignment matrix."""
     lines = [f"The discriminator assigns {discriminator.accuracy:.2%} correctly (cross-validated)."]
     for level, shares in zip("gef", discriminator.assignment, strict=False):
         outcomes = "  ".join(f"{share:7.2%} as {n}" for n, share in enumerate(shares))
         lines.append(f"  prepared {level}: {outcomes}")
     return "\n".join(lines)
+
+
+def discriminators_json(found: dict[str, Discriminator], skipped: dict[str, str]) -> str:
+    """Return the result of data with one readout a shot, shaped as in :func:`as_json`."""
+    records = {name: _discriminator_record(item) for name, item in found.items()}
+    several = {"detectors": records, "failed": skipped}
+    return json.dumps(
+        several if len(found) + len(skipped) > 1 else next(iter(records.values())), indent=2
+    )
+
+
+def discriminators_text(found: dict[str, Discriminator], skipped: dict[str, str]) -> str:
+    """Return how well each detector's levels are told apart."""
+    texts = {name: _discriminator_text(item) for name, item in found.items()} | skipped
+    return "\n\n".join(f"== {name} ==\n" * bool(name) + text for name, text in texts.items())
 
 
 def _one(name: str, fit: Fit) -> str:
@@ -112,7 +119,7 @@ def _one(name: str, fit: Fit) -> str:
     if provenance.get("simulated"):
         lines.append("These data are simulated.")
     if "discriminator" in provenance:
-        lines.append(discriminator_text(Discriminator.from_dict(provenance["discriminator"])))
+        lines.append(_discriminator_text(Discriminator.from_dict(provenance["discriminator"])))
     return "\n".join([*lines, "", _wrapped([*leading(fit).summary().splitlines(), rejection(fit)])])
 
 

@@ -1,6 +1,5 @@
 """``qnd fit``: from a laboratory's file to F, Q, D and a diagnosis."""
 
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from ..errors import InputError, shown
 from . import _options
 
 if TYPE_CHECKING:
+    from ..io.iq import OnlyCalibration
     from ..tomography.chip import Fits
     from ..tomography.comparison import Comparison
 
@@ -26,6 +26,11 @@ Examples:
   qnd fit job.json --method auto --save fit.json
   qnd fit qubits.json pairs.json --report chip.html --table chip.csv
   qnd fit today.json --compare yesterday.json
+
+\b
+Where an array's names do not say what its axes are, a --layout file does:
+  axes = ["state", "shot", "readout"]  # interleaved: ["shot state readout"]
+  states = ["g", "e"]
 
 \b
 Results of the circuits from `qnd protocol` need no options. For other
@@ -124,7 +129,7 @@ def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None
     from ..io.read import read_detectors
     from ..io.source import located
     from ..parallel import cluster
-    from ..tomography.chip import as_fits, default_replicas, reconstruct_all
+    from ..tomography.chip import as_fits, default_replicas, leading, reconstruct_all
     from ..tomography.comparison import shared_names
 
     if not _given(_READING + _FITTING) and (saved := _saved(files)):
@@ -133,44 +138,38 @@ def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None
     method = fitting["method"] or ("joint" if fitting["spam"] == "fit" else "two-step")
     fitting |= {"method": method, "observable": _observable(fitting["observable"])}
     data = list(files) if len(files) > 1 else files[0]
-    found = read_detectors(data, **{name: options[name] for name in _READING})
-    found = _chosen(found, options["detectors"])
+    reading = {name: options[name] for name in _READING}
+    found = _chosen(read_detectors(data, **reading), options["detectors"])
     if before:
         shared_names(before, found)
-    if fitting["bootstrap"] is None and not all(
-        default_replicas(counts, method) for counts in found.values()
-    ):
+    replicas = (default_replicas(counts, method) for counts in found.values())
+    if fitting["bootstrap"] is None and 0 in replicas:
         click.echo(
             "Joint replicas of two qubits are slow; for intervals, set --bootstrap", err=True
         )
     with cluster(options["scheduler"]), located(", ".join(file.name for file in files[:3])):
         recommend = not _given(("method", "spam"))
         fits = reconstruct_all(found, **fitting, recommend=recommend, progress=sys.stderr.isatty())
-    if options["calibration"] and not any(map(_uses_calibration, fits.values())):
-        click.echo("Warning: only --method auto and --spam fit use calibration circuits", err=True)
+    prepared = ("preparation" in leading(fit).imperfections for fit in fits.values())
+    if options["calibration"] and not any(prepared):
+        click.echo("Warning: the calibration circuits were not used; see --method auto", err=True)
     return fits
 
 
-def _uses_calibration(fit: Any) -> bool:
-    return (
-        fit.method == "auto" or fit.spam == "fit" or getattr(fit, "recommended", None) is not None
-    )
-
-
-def _discriminate(file: Path, options: dict[str, Any]) -> None:
+def _discriminate(error: "OnlyCalibration", options: dict[str, Any]) -> None:
     """Show what one readout a shot can tell."""
-    from ..io.read import train_discriminator
+    from ..io.read import choose_detector
     from ..plots.report import write_report
-    from ._fit_output import discriminator_record, discriminator_text
+    from ._fit_output import discriminators_json, discriminators_text
 
-    discriminator = train_discriminator(file)
-    if options["as_json"]:
-        click.echo(json.dumps(discriminator_record(discriminator), indent=2))
-    else:
-        click.echo(discriminator_text(discriminator))
-    click.echo(f"Warning: {file.name} holds one readout a shot; F, Q and D need pairs", err=True)
+    found, skipped = error.discriminators, error.skipped
+    if options["detectors"]:
+        names = (choose_detector(list(found), name) for name in options["detectors"])
+        found, skipped = {name: found[name] for name in names}, {}
+    click.echo((discriminators_json if options["as_json"] else discriminators_text)(found, skipped))
+    click.echo("Warning: these data hold one readout a shot; F, Q and D need pairs", err=True)
     if options["report"]:
-        write_report(discriminator, options["report"])
+        write_report(found, options["report"])
         click.echo(f"Report: {options['report']}", err=True)
 
 
@@ -206,7 +205,7 @@ def _write(
 @click.option("--export", type=_PATH, help="Write the counts as a table: csv, tsv or xlsx.")
 @click.option("--table", type=_PATH, help="Write a row of results for each detector, likewise.")
 @click.option("--compare", type=_PATH, help="An earlier saved fit: mark what has changed since.")
-@click.option("--layout", type=_PATH, help="Which circuits and bits are which (TOML; see below).")
+@click.option("--layout", type=_PATH, help="Which axes, circuits and bits are which (see below).")
 @click.option(
     "--detector",
     "detectors",
@@ -238,7 +237,7 @@ def _write(
     "--bootstrap",
     type=int,
     help="Replicas for intervals and p-value; 0 gives the estimate alone.  "
-    "[default: 1000; 200 for strings and two qubits, but 0 for joint fits of two]",
+    "[default: 1000; 100 for strings; for two qubits 200, or 0 unless two-step]",
 )
 @click.option("--seed", type=int, default=1, show_default=True, help="Seed of the bootstrap.")
 @_options.scheduler
@@ -246,8 +245,9 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
     """Characterise a detector or a chip from its data: F, Q, D, leakage and a diagnosis.
 
     FILE is a count table (CSV, TSV or xlsx, with the columns state, gate, first, second, count),
-    a Qiskit result, IQ shots or outcomes as your software saved them, or what --save wrote. Qubits,
-    pairs and qutrits are told apart by their labels. `qnd protocol` writes the experiment.
+    a Qiskit result, single shots (npy, npz, netCDF, HDF5, MATLAB, qibocal), a pyGSTi data set, or
+    what --save wrote. Several files are read as one, calibrations among them. Qubits, pairs and
+    qutrits are told apart by their labels. `qnd protocol` writes the experiment.
     """
     from ..io.iq import OnlyCalibration
     from ..tomography.comparison import compare
@@ -257,11 +257,11 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
     before = _earlier(options["compare"])
     try:
         fits = _fits(files, options, before)
-    except OnlyCalibration:
+    except OnlyCalibration as error:
         others = ("save", "export", "table", "compare", "iq_calibration")
-        if len(files) > 1 or any(map(options.get, others)):
+        if any(map(options.get, others)):
             raise
-        _discriminate(files[0], options)
+        _discriminate(error, options)
         return
     comparison = compare(before, fits) if before else None
     try:

@@ -29,7 +29,7 @@ def _row(fit: Fit) -> dict[str, Any]:
         "verdict": verdict(best),
         "model": model_name(best),
         "recommended": best is not fit,
-        "untested": "; ".join(getattr(best, "untested", ())),
+        "untested": "; ".join(best.untested),
         "deviance": best.deviance,
         "dof": best.dof,
         "p_value": best.p_value,

@@ -44,6 +44,8 @@ def data_lines(counts: Counts) -> dict[str, str]:
         "Ignored columns": provenance.get("ignored_columns"),
         "Shots": _shots(counts),
         "Herald": dropped is not None and f"{100 * dropped:.1f} % of the shots dropped",
+        "IQ clouds": counts.clouds
+        and ("moved between the readouts" if counts.clouds["moved"] else "alike in both readouts"),
         "Calibration": f"{len(counts.calibration)} circuits" if counts.calibration else None,
     }
     if protocol.parts:
@@ -58,22 +60,23 @@ def data_lines(counts: Counts) -> dict[str, str]:
 
 
 def model_name(fit: Fit) -> str:
-    """Return the options that chose the model, as on the command line."""
-    return fit.method + (", spam fit" if fit.spam == "fit" else "")
+    """Return the kind of fit that was made; a herald or a third outcome makes any a joint one."""
+    if fit.method == "auto":
+        return fit.method
+    return ("joint" if fit.imperfections else fit.method) + (", spam fit" * (fit.spam == "fit"))
 
 
 def verdict(fit: Fit) -> str:
     """Return "poor" if the data reject the model, "good" if they could have, else "untested"."""
-    return "poor" if fit.poor else "good" if fit.bootstrap >= 99 else "untested"
+    return "poor" if fit.poor else "good" if fit.bootstrap >= 99 and fit.dof else "untested"
 
 
 def method_line(fit: Fit) -> str:
     """Return how the instrument was fitted, and what was fitted with it."""
-    if imperfections := getattr(fit, "imperfections", ()):
-        names = ", ".join(name.replace("_", " ") for name in imperfections)
-        return f"{fit.method} maximum likelihood, which also fits: {names}"
-    states = "fitted" if fit.spam == "fit" else "taken as given"
-    return f"{fit.method} maximum likelihood, with states and gates {states}"
+    kind = "joint" if fit.imperfections or fit.method == "joint" else "two-step"
+    names = ", ".join(name.replace("_", " ") for name in fit.imperfections)
+    beside = f"which also fits: {names}" if names else "with states and gates taken as given"
+    return f"{kind} maximum likelihood, {beside}"
 
 
 def rejection(fit: Fit) -> str:
@@ -82,6 +85,6 @@ def rejection(fit: Fit) -> str:
         return ""
     values = ", ".join(f"{SYMBOLS[key]} = {value:.4f}" for key, value in fit.estimate.items())
     return (
-        f"These are the numbers of a better model (method auto). The data reject the {fit.method} "
+        f"These are the numbers of a better model (method auto). The data reject the default "
         f"fit (deviance {fit.deviance:.1f} for {fit.dof} degrees of freedom), which gives {values}."
     )

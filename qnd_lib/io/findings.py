@@ -75,14 +75,14 @@ def assumptions(fits: Fits) -> list[str]:
     """Return each line of assumptions once, with the detectors for which it holds."""
     groups = defaultdict(list)
     for name, fit in fits.items():
-        groups[getattr(leading(fit), "assumptions", "")].append(name)
+        groups[leading(fit).assumptions].append(name)
     if len(groups) == 1:
         return list(groups)
     return [f"For {listed(names)}. {line}" for line, names in groups.items()]
 
 
 def cautions(fits: Fits) -> list[str]:
-    """Return which detectors' numbers are of a better model, in doubt or missing."""
+    """Return which detectors' numbers are of a better model, in doubt or post-selected."""
     groups = {
         "The default fit is rejected, and the numbers are those of a better model": [
             name for name, fit in fits.items() if leading(fit) is not fit
@@ -101,4 +101,8 @@ def cautions(fits: Fits) -> list[str]:
     ]
     if len(fits) >= 30 and any(fit.poor for fit in fits.values()):
         lines.append("Chance alone rejects about one fit in a hundred.")
+    dropped = [fit.counts.dropped for fit in fits.values() if fit.counts.dropped is not None]
+    if dropped:
+        ends = dict.fromkeys(f"{100 * end(dropped):.1f} %" for end in (min, max))
+        lines.append(f"Heralds dropped {' to '.join(ends)} of a detector's shots.")
     return lines

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, shown
 from ..files import replacing
+from ..tomography.chip import Fits
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
 from .output import SAVED_MARKER, check_output, starts_with
@@ -42,13 +43,18 @@ def _packed(value: Any) -> dict[str, Any]:
         data = _convert_ordered(value.to_dict(), lambda table: list(table.items()))
         return {"fit" if isinstance(value, Fit) else "counts": data}
     if isinstance(value, Mapping) and all(isinstance(v, Fit | Counts) for v in value.values()):
-        return {"detectors": [{"name": str(name), **_packed(v)} for name, v in value.items()]}
+        detectors = [{"name": str(name), **_packed(v)} for name, v in value.items()]
+        failed = list(getattr(value, "failed", {}).items())
+        return {"detectors": detectors} | ({"failed": failed} if failed else {})
     raise InputError(f"only a Fit, Counts or a dictionary of them is saved, got {shown(value)}")
 
 
 def _unpacked(data: Mapping[str, Any]) -> Any:
     if "detectors" in data:
-        return {str(item["name"]): _unpacked(item) for item in data["detectors"]}
+        named = {str(item["name"]): _unpacked(item) for item in data["detectors"]}
+        if not all(isinstance(item, Fit) for item in named.values()):
+            return named
+        return Fits(named, {str(name): str(reason) for name, reason in data.get("failed", ())})
     if "fit" in data:
         return Fit.from_dict(_convert_ordered(data["fit"], dict))
     return Counts.from_dict(_convert_ordered(data["counts"], dict))
@@ -82,7 +88,8 @@ def save(result: Saved, path: PathLike) -> None:
     """Write a Fit, Counts, or a dictionary of them by detector, as one JSON file.
 
     A fit is stored with its counts, protocol, options, seed and intervals, so that :func:`load`
-    gives it back whole. An existing file is replaced only if it is a saved result too.
+    gives it back whole, and a chip with its ``failed`` detectors. An existing file is replaced
+    only if it is a saved result too.
     """
     content = {"format": FORMAT, "version": VERSION, "written_by": version("qnd-lib")}
     text = json.dumps(content | _packed(result), default=_plain_value, separators=(",", ":"))

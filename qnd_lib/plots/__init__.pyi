@@ -1,3 +1,4 @@
+from . import report_text as report_text
 from .chip import chip_figure as chip_figure
 from .chip import distribution_figure as distribution_figure
 from .choi import choi_bars as choi_bars

@@ -32,9 +32,7 @@ def povm_of(source: Instrument | Fit) -> np.ndarray:
     """Return the POVM, with NaN for the coherences of a fit that did not measure them."""
     if isinstance(source, Instrument):
         return source.povm
-    known = np.eye(source.instrument.dimension, dtype=bool) | (
-        "coherence" not in getattr(source, "untested", ())
-    )
+    known = np.eye(source.instrument.dimension, dtype=bool) | ("coherence" not in source.untested)
     return np.where(known, source.instrument.povm, np.nan)
 
 

@@ -14,9 +14,33 @@ from ..tomography.counts import Counts
 from .style import INK, LEVEL_COLOURS, MARKERS, styled
 
 
-@styled
-def draw_clouds(ax: Axes, discriminator: Discriminator) -> None:
-    """Draw a sample of the calibration shots on the regions of the outcomes."""
+def histograms(discriminator: Discriminator) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return bin edges and shots [level, bin], if the shots have only one quadrature."""
+    signal, other = np.moveaxis(discriminator.sample, -1, 0)
+    if np.ptp(other):
+        return None
+    edges = np.histogram_bin_edges(signal, min(50, 10 + signal.shape[1] // 10))
+    return edges, np.array([np.histogram(level, edges)[0] for level in signal])
+
+
+def _label(discriminator: Discriminator, level: int) -> str:
+    return f"{'gef'[level]}: {discriminator.assignment[level, level]:.1%}"
+
+
+def _draw_line(
+    ax: Axes, discriminator: Discriminator, edges: np.ndarray, shots: np.ndarray
+) -> None:
+    for level, (heights, colour) in enumerate(zip(shots, LEVEL_COLOURS.values(), strict=False)):
+        label = _label(discriminator, level)
+        ax.stairs(heights, edges, fill=True, alpha=0.55, color=colour, label=label)
+    signal = np.linspace(edges[0], edges[-1], 1000)
+    outcomes = discriminator.classify(signal + 1j * discriminator.sample[0, 0, 1])
+    for boundary in signal[1:][np.diff(outcomes) != 0]:
+        ax.axvline(boundary, color=INK, linewidth=1)
+    ax.set(xlabel="signal (units of the file)", ylabel="shots")
+
+
+def _draw_plane(ax: Axes, discriminator: Discriminator) -> None:
     low, high = np.quantile(discriminator.sample.reshape(-1, 2), [0.001, 0.999], axis=0)
     margin = 0.08 * (high - low).max()
     i, q = np.meshgrid(*np.linspace(low - margin, high + margin, 400).T)
@@ -30,11 +54,20 @@ def draw_clouds(ax: Axes, discriminator: Discriminator) -> None:
             ~np.isin(regions, (one, other)), scores[..., one] - scores[..., other]
         )
         ax.contour(i, q, lead, [0], colors=INK, linewidths=1)
-    for level, (name, cloud) in enumerate(zip(LEVEL_COLOURS, discriminator.sample, strict=False)):
-        label = f"{name}: {discriminator.assignment[level, level]:.1%}"
+    for level, cloud in enumerate(discriminator.sample):
+        label = _label(discriminator, level)
         look = {"color": colours[level], "marker": MARKERS[level]}
         ax.scatter(*cloud.T, s=6, alpha=0.45, linewidths=0, label=label, **look)  # type: ignore
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel="I (units of the file)", ylabel="Q")
+
+
+@styled
+def draw_clouds(ax: Axes, discriminator: Discriminator) -> None:
+    """Draw a sample of the calibration shots, and the boundaries between the outcomes."""
+    if binned := histograms(discriminator):
+        _draw_line(ax, discriminator, *binned)
+    else:
+        _draw_plane(ax, discriminator)
     ax.locator_params(nbins=5)
     ax.figure.legend(
         title="prepared level: assigned correctly",

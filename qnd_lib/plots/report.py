@@ -81,7 +81,7 @@ def _of_fits(fits: Fits, before: Fits | None) -> dict[str, Any]:
 
 
 def write_report(
-    result: Fit | Mapping[str, Fit] | Discriminator,
+    result: Fit | Discriminator | Mapping[str, Fit] | Mapping[str, Discriminator],
     path: PathLike,
     *,
     before: Fit | Mapping[str, Fit] | None = None,
@@ -91,18 +91,21 @@ def write_report(
     For one detector it shows F, Q, D and leakage with their intervals, the assumptions, the
     diagnosis, the error budget, the Choi matrices, the POVM and the residuals. A chip's page leads
     with its map, distributions and a sortable table, and shows those details on demand. Both lead
-    with ``fit.recommended`` where there is one. For a discriminator it shows the IQ clouds alone.
+    with ``fit.recommended`` where there is one. For discriminators it shows the IQ clouds alone.
 
     ``before`` is an earlier result of the same detectors: what has changed beyond its intervals is
     marked. An existing file is replaced only if it is such a report.
     """
     target = check_output(path, REPORT_MARKER)
     context: dict[str, Any] = {"chip": None, "section": None, "source": ""}
-    if not isinstance(result, Discriminator):
+    named = result if isinstance(result, Mapping) else {"": result}
+    trained = {str(name): item for name, item in named.items() if isinstance(item, Discriminator)}
+    if not trained or len(trained) < len(named):
         earlier = None if before is None else as_fits("before", before)
         context |= _of_fits(as_fits("the result of a report", result), earlier)
     elif before is None:
-        context["iq"] = _discrimination(result, Images)
+        form = Tables if len(trained) > 1 else Images
+        context["clouds"] = {name: _discrimination(item, form) for name, item in trained.items()}
     else:
         raise InputError("before compares fits, and a discriminator is none")
     # Autoescaping is what keeps the labels of a file text.

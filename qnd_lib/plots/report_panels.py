@@ -9,7 +9,7 @@ import io
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import compress
+from itertools import compress, cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,12 +21,14 @@ from ..tomography.fit import Fit
 from . import fit as figures
 from .choi import choi_table
 from .choi.elements import magnitudes, one_outcome, pair_names
-from .iq import draw_clouds
+from .iq import draw_clouds, histograms
 from .report_text import basis_names, outcome_names
-from .style import LEVEL_COLOURS, UPSILON, styled
+from .strings import draw_agreement
+from .style import LEVEL_COLOURS, SERIES, UPSILON, styled
 
 _SKETCH_SIZE = np.array([300, 200])
 _SKETCHED_SHOTS = 150
+_SKETCHED_READOUTS = 50
 
 
 class Image(NamedTuple):
@@ -54,18 +56,13 @@ class Sketch(NamedTuple):
     description: str
 
 
-def _encoded(figure: Figure, description: str) -> Image:
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=170, metadata={"Software": None})
-    return Image(base64.b64encode(stream.getvalue()).decode(), description)
-
-
 @styled
 def image(draw: Callable[[Axes], Any], size: tuple[float, float], description: str) -> Image:
     """Draw one panel. Each is an image of its own, so that a phone can stack them."""
-    figure = Figure(figsize=size)
+    figure, stream = Figure(figsize=size), io.BytesIO()
     draw(figure.add_subplot())
-    return _encoded(figure, description)
+    figure.savefig(stream, format="png", dpi=170, metadata={"Software": None})
+    return Image(base64.b64encode(stream.getvalue()).decode(), description)
 
 
 def smallest_shown(fit: Fit) -> float:
@@ -100,6 +97,15 @@ class Images:
             image(worst, (4.4, figures.residual_height(fit)), "Residuals by state and gate"),
             image(histogram, (4.4, 3.4), "Histogram of the residuals of counts from 5 up"),
         ]
+
+    @staticmethod
+    def agreement(fit: Fit) -> Image:
+        def draw(ax: Any) -> None:
+            figure = ax.figure
+            ax.remove()  # This figure has several panels of its own.
+            draw_agreement(figure, fit)
+
+        return image(draw, (7.6, 3.4), "Agreement along the strings")
 
     @staticmethod
     def clouds(discriminator: Discriminator) -> Image:
@@ -189,15 +195,32 @@ class Tables:
         return [_grid(figures.worst_residuals(fit), *names, _residual_cell, title)]
 
     @staticmethod
+    def agreement(fit: Fit) -> Sketch:
+        series: list[Any] = []
+        for curve, colour in zip(fit.agreement, cycle(SERIES)):
+            readouts = np.arange(len(curve.measured)) + 2
+            step = math.ceil(len(readouts) / _SKETCHED_READOUTS)
+            pairs = (np.column_stack([readouts, y]) for y in (curve.measured, curve.predicted))
+            series.append((curve.label, colour, *(points[::step] for points in pairs)))
+        every = np.concatenate([points for entry in series for points in entry[2:]])
+        corners = np.array([every.min(axis=0), every.max(axis=0)])
+        return _sketch(series, corners, ("readout", "agreement"), "Agreement along the strings")
+
+    @staticmethod
     def clouds(discriminator: Discriminator) -> Sketch:
+        levels = [(f"prepared {name}", colour) for name, colour in LEVEL_COLOURS.items()]
+        series: list[Any]
+        if binned := histograms(discriminator):
+            edges, shots = binned
+            curves = [np.column_stack([(edges[1:] + edges[:-1]) / 2, row]) for row in shots]
+            series = [(*level, c[:0], c) for level, c in zip(levels, curves, strict=False)]
+            corners = np.array([[edges[0], 0], [edges[-1], shots.max()]])
+            return _sketch(series, corners, ("signal", "shots"), "Histograms of calibration shots")
         sample = discriminator.sample
         step = math.ceil(sample.shape[1] / _SKETCHED_SHOTS)
         low, high = np.quantile(sample.reshape(-1, 2), [0.001, 0.999], axis=0)
         half = _SKETCH_SIZE * ((high - low) / _SKETCH_SIZE).max() * 0.55
-        series: list[Any] = [
-            (f"prepared {name}", colour, cloud[::step], None)
-            for (name, colour), cloud in zip(LEVEL_COLOURS.items(), sample, strict=False)
-        ]
+        series = [(*level, c[::step], None) for level, c in zip(levels, sample, strict=False)]
         corners = (low + high) / 2 + np.array([-half, half])
         return _sketch(series, corners, ("I", "Q"), "Calibration shots in the IQ plane")
 
@@ -216,4 +239,6 @@ def panels_of(fit: Fit, form: Panels) -> dict[str, list[Any]]:
         found["povm"] = [form.povm(effect, levels, name) for effect, name in effects]
     if fit.counts.array.any():
         found["residuals"] = form.residuals(fit)
+    if fit.agreement:
+        found["agreement"] = [form.agreement(fit)]
     return found

@@ -7,11 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..io.description import data_lines, rejection
 from ..io.findings import NOT_MEASURED, in_words
 from ..tomography.comparison import measured
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
 from .style import level_names
+
+__all__ = [
+    "basis_names",
+    "budget_sentence",
+    "coherent_lines",
+    "data_lines",
+    "loss_lines",
+    "markdown_table",
+    "outcome_names",
+    "quantifier_lines",
+    "rejection",
+]
 
 _QUANTIFIERS = {
     "fidelity": ("Fidelity F", "How often the outcome names the prepared state. Ideal: 1."),
@@ -122,7 +135,7 @@ def coherent_lines(fit: Fit) -> list[Line]:
             "This much of a superposition's coherence survives; a full collapse leaves none.",
         ),
     ]
-    if "coherence" in getattr(fit, "untested", ()):
+    if "coherence" in fit.untested:
         return [line._replace(value=NOT_MEASURED) for line in lines]
     return lines
 

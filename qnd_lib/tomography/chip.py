@@ -12,7 +12,7 @@ from ..errors import InputError, shown
 from ..parallel import root_seed, run_tasks
 from .counts import Counts
 from .fit import Fit
-from .reconstruction import reconstruct
+from .reconstruction import reconstruct, with_recommendation
 
 # Starting worker processes takes a second or two, so less work than this stays in the caller's.
 _WORTH_SPREADING_SECONDS = 5.0
@@ -46,21 +46,24 @@ def as_fits(name: str, result: Any) -> Fits:
 
 def leading(fit: Fit) -> Fit:
     """Return the fit to quote: the recommended one, where the first was rejected."""
-    return getattr(fit, "recommended", None) or fit
+    return fit.recommended or fit
 
 
-def default_replicas(counts: Counts, method: str) -> int:
-    """Return as many bootstrap replicas as take seconds."""
+def default_replicas(counts: Counts, method: str) -> int | None:
+    """Return as many replicas of a pair as take seconds; None leaves it to :func:`reconstruct`."""
     if counts.protocol.dimension < 4:
-        return 200 if counts.strings else 1000
+        return None
     return 200 if method == "two-step" else 0
 
 
-def _fit_one(counts: Counts, *, bootstrap: int | None, **options: Any) -> Fit | Exception:
+def _fit_one(
+    counts: Counts, *, options: dict[str, Any], recommend: bool, **where: Any
+) -> Fit | Exception:
+    if options["bootstrap"] is None:
+        options = options | {"bootstrap": default_replicas(counts, options["method"])}
     try:
-        replicas = default_replicas(counts, options["method"]) if bootstrap is None else bootstrap
-        options.pop("recommend")
-        return reconstruct(counts, bootstrap=replicas, **options)
+        fit = reconstruct(counts, **options, **where)
+        return with_recommendation(fit, **where) if recommend else fit
     except (ValueError, ArithmeticError) as error:  # refused input, or linear algebra that failed
         return error
 
@@ -110,8 +113,8 @@ def reconstruct_all(
     detectors
         Counts by name, as :func:`read_detectors` returns them.
     bootstrap
-        By default 1000 replicas, and 200 for strings or two qubits. Two qubits get none unless
-        the method is two-step.
+        By default as in :func:`reconstruct`; for two qubits 200, or none unless the method is
+        two-step.
     recommend
         Where the data reject a fit, go on to the better model and keep it as ``fit.recommended``.
         Tables, maps and reports then lead with it.
@@ -130,22 +133,16 @@ def reconstruct_all(
         raise InputError(
             f"detectors must be Counts by name, as read_detectors returns, got {shown(detectors)}"
         )
-    work = partial(
-        _fit_one,
-        method=method,
-        bootstrap=bootstrap,
-        seed=root_seed(seed),
-        spam=spam,
-        observable=observable,
-        recommend=recommend,
-        progress=progress and len(named) == 1,
-    )
+    options = {"method": method, "bootstrap": bootstrap, "seed": root_seed(seed), "spam": spam}
+    options["observable"] = observable
+    alone = len(named) == 1
+    work = partial(_fit_one, options=options, recommend=recommend, progress=progress and alone)
     outcomes = tqdm(
         _outcomes(work, list(named.values()), threads, client),
         desc="detectors",
         total=len(named),
         leave=False,
-        disable=not progress or len(named) == 1,
+        disable=not progress or alone,
     )
     results = dict(zip(map(str, named), outcomes, strict=True))
     errors = {name: error for name, error in results.items() if isinstance(error, Exception)}

@@ -44,7 +44,7 @@ class Measured(NamedTuple):
 
 def measured(fit: Fit) -> dict[str, Measured]:
     """Return those of the quantities that the fit determines or bounds."""
-    ranges = getattr(fit, "bounds", {}) | fit.interval
+    ranges = fit.bounds | fit.interval
     return {
         key: Measured(fit.estimate.get(key), ranges.get(key))
         for key in QUANTITIES
@@ -176,7 +176,7 @@ class Comparison(NamedTuple):
 
 
 def _model(fit: Fit) -> tuple[object, ...]:
-    return fit.method, fit.spam, getattr(fit, "untested", ())
+    return fit.method, fit.spam, fit.untested
 
 
 def _like_for_like(before: Fit, after: Fit) -> tuple[Fit, Fit, str]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 from click.testing import CliRunner
 
 import qnd_lib as qnd
@@ -117,6 +118,68 @@ def test_iq_shots_give_the_fidelity_of_their_overlap(tmp_path):
     assert fit_json(calibration) == {"discriminator": result["discriminator"]}
 
 
+def simulated(protocol, **options):
+    """Counts of a readout with F = Q = 0.97."""
+    truth = qnd.Instrument.from_kraus(noisy([np.diag(row) for row in np.eye(2)]))
+    return qnd.sample_counts(truth, 8192, 1, protocol, **options)
+
+
+def test_what_was_not_measured_is_never_a_number(tmp_path):
+    qnd.write_counts(simulated(qnd.Protocol.quick()), table := tmp_path / "a.csv")
+    result = fit_json(table, "--bootstrap", 50, "--report", report := tmp_path / "r.html")
+    assert result["qndness"] == pytest.approx(0.97, abs=4 * result["std"]["qndness"])
+    assert result["destructiveness"] is result["leakage"] is result["dropped"] is None
+    assert {"leakage", "coherence"} <= set(result["untested"])
+    assert (result["error_budget"]["leakage"], result["error_budget"]["rotation"]) == (0, None)
+    page = BeautifulSoup(report.read_text(encoding="utf-8"), "html.parser")
+    bounds = "{:.4f} to {:.4f}".format(*result["bounds"]["destructiveness"])
+    assert [card.text for card in page.select(".card b")][2:] == [bounds, "not measured"]
+    assert result["assumptions"] in page.text
+
+
+def test_a_rejected_default_keeps_its_keys_and_a_better_model_leads(tmp_path):
+    table, saved, rows = (tmp_path / name for name in ("a.csv", "fit.json", "rows.csv"))
+    qnd.write_counts(simulated(qnd.Protocol.paper(), initial_excitation=0.05), table)
+    text = fit(table, "--bootstrap", 0, "--save", saved, "--table", rows).stdout
+    result = fit_json(saved)
+    better = result.pop("recommended")
+    assert result == fit_json(table, "--bootstrap", 0, "--method", "two-step")
+    assert result["poor_fit"] and result["fidelity"] < 0.94
+    assert better.keys() >= result.keys()
+    assert not better["poor_fit"]
+    assert better["fidelity"] == pytest.approx(0.97, abs=0.01)
+    assert text.index(f"{better['fidelity']:.4f}") < text.index(f"{result['fidelity']:.4f}")
+    assert pd.read_csv(rows)["fidelity"].item() == pytest.approx(better["fidelity"])
+
+
+def test_several_files_make_one_chip_of_heralds_and_strings(tmp_path):
+    files, report = (tmp_path / "a.csv", tmp_path / "b.csv"), tmp_path / "r.html"
+    warm = simulated(qnd.Protocol.quick().heralded(), initial_excitation=0.1)
+    qnd.write_counts({"qubit 0": warm}, files[0])
+    qnd.write_counts({"qubit 1": simulated(qnd.Protocol.strings(6))}, files[1])
+    found = fit_json(*files, "--bootstrap", 0, "--report", report)["detectors"]
+    heralded, strings = found["qubit 0"], found["qubit 1"]
+    assert heralded["dropped"] == pytest.approx(0.1 * 0.97 + 0.9 * 0.03, abs=0.007)
+    assert (strings["dropped"], strings["leakage"]) == (None, pytest.approx(0, abs=2e-3))
+    page = BeautifulSoup(report.read_text(encoding="utf-8"), "html.parser")
+    assert page.select("#detector-2 svg[aria-label^=Agreement]")
+    assert f"dropped {100 * warm.dropped:.1f} %" in page.select_one("#summary").text
+
+
+def test_one_readout_a_shot_of_several_qubits_gives_each_discriminator(tmp_path):
+    rng, rows = np.random.default_rng(1), []
+    for qubit, apart in enumerate((2, 4)):
+        for state, centre in (("g", 0), ("e", apart)):
+            rows += [(qubit, state, *point) for point in rng.normal((centre, 0), 1, (2000, 2))]
+    pd.DataFrame(rows, columns=["qubit", "state", "i", "q"]).to_csv(
+        tmp_path / "iq.csv", index=False
+    )
+    found = fit_json(tmp_path / "iq.csv", "--report", tmp_path / "r.html")["detectors"]
+    accuracies = [item["discriminator"]["accuracy"] for item in found.values()]
+    assert accuracies == pytest.approx([0.8413, 0.9772], abs=0.02)  # Φ(1) and Φ(2)
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<svg") == 2
+
+
 def chip_table(path, errors, seed):
     projectors = [np.diag(row) for row in np.eye(2)]
     chip = {
@@ -208,10 +271,10 @@ def hardware():
 
 def test_hardware_qubit_matches_and_is_called_a_poor_fit(hardware):
     table = hardware / "ibm_perth/one_qubit.csv"
-    result = fit_json(table, "--bootstrap", 100)
+    result = fit_json(table, "--bootstrap", 100, "--method", "two-step")
     assert quantifiers(result) == pytest.approx([0.96402, 0.94347, 0.05215], abs=2e-4)
     assert result["poor_fit"]
-    assert "fits these data poorly" in fit(table, "--bootstrap", 0).stdout
+    assert "reject the default fit" in " ".join(fit(table, "--bootstrap", 0).stdout.split())
 
 
 def test_hardware_job_gives_the_counts_of_its_table(hardware):
@@ -233,7 +296,7 @@ def test_hardware_job_fits_seven_qubits_in_one_call(hardware):
         [0.98998, 0.98262, 0.01944],
     ]
     job, layout = hardware / "ibm_perth/device_job.json", MANUAL / "ibm_perth_qubits.toml"
-    found = fit_json(job, "--layout", layout, "--bootstrap", 0)["detectors"]
+    found = fit_json(job, "--layout", layout, "--bootstrap", 0, "--method", "two-step")["detectors"]
     assert list(found) == [f"qubit {qubit}" for qubit in range(7)]
     assert np.abs(np.array(list(map(quantifiers, found.values()))) - expected).max() < 2e-4
 

@@ -101,3 +101,11 @@ def test_iq_figure_shows_each_cloud_on_its_region():
     regions = figure.axes[0].images[0].get_array()  # the first row is the lowest Q
     assert (regions[-1, 200], regions[0, 200]) == (0, 1)
     plt.close(figure)
+
+
+def test_one_quadrature_is_drawn_as_histograms_either_side_of_the_threshold():
+    clouds = np.random.default_rng(1).normal([[0], [6]], size=(2, 1000)) + 0j
+    ax = plots.iq_figure(qnd.train_discriminator(clouds)).axes[0]
+    assert [patch.get_data().values.sum() for patch in ax.patches] == [1000, 1000]
+    assert [line.get_xdata()[0] for line in ax.lines] == pytest.approx([3], abs=0.15)
+    plt.close(ax.figure)

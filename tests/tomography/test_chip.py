@@ -35,14 +35,15 @@ def test_worker_processes_give_the_fits_of_reconstruct(monkeypatch, capsys):
     assert "bootstrap" not in bars
 
 
-def test_one_detector_that_fails_does_not_stop_the_others():
+def test_one_detector_that_fails_does_not_stop_the_others(tmp_path):
     protocol = qnd.Protocol(["plus"], ["id"])
     counts = SIMULATED["simulated_chip"](2)
     counts["qubit 7"] = qnd.sample_counts(qnd.Instrument.ideal(), 100, 1, protocol)
     with pytest.warns(UserWarning, match="qubit 7 was not fitted"):
         fits = qnd.reconstruct_all(counts, bootstrap=0)
     assert (list(fits), list(fits.failed)) == (["qubit 0", "qubit 1"], ["qubit 7"])
-    row = qnd.chip_table(fits).loc["qubit 7"]
+    qnd.save(fits, tmp_path / "chip.json")
+    row = qnd.chip_table(qnd.load(tmp_path / "chip.json")).loc["qubit 7"]
     assert (row["verdict"], row["note"]) == ("not fitted", fits.failed["qubit 7"])
     assert np.isnan(row["qndness"])
     with pytest.raises(qnd.InputError, match=r"bootstrap must be .* no other detector"):
