@@ -1,7 +1,6 @@
 """From counts to an instrument with error bars and a test of the fit."""
 
 import dataclasses
-import itertools
 import warnings
 from functools import partial
 from typing import Any
@@ -166,21 +165,38 @@ def with_recommendation(fit: Fit, **where: Any) -> Fit:
 
 
 def _best_fits(request: Request, joint: bool, bootstrap: int) -> list[tuple[Any, Solution]]:
-    """Fit every choice of the imperfections' forms; return the best, then any that rival it."""
+    """Return the best fit, then any that rival it with other forms of the imperfections.
+
+    The search starts from the likeliest forms, and changes one at a time while that helps.
+    """
     counts, survey, kinds = request.counts, request.survey, candidates(request)
     if not (kinds or joint):
         two_step = TwoStep(counts, survey)
         return [(two_step, two_step.fit())]
-    scored: list[tuple[float, Joint, Solution]] = []
-    for choice in itertools.product(*map(enumerate, kinds)):
-        estimator = Joint(counts, survey, [form for _, form in choice if form])
-        if not scored:
-            _warn_if_slow(estimator, bootstrap)
-        found = estimator.fit()
-        handicap = _DECISIVE * sum(rank > 0 for rank, _ in choice)
-        scored.append((estimator.misfit(found.x)[0] + handicap, estimator, found))
-    scored.sort(key=lambda entry: entry[0])
-    return [(e, found) for score, e, found in scored if score <= scored[0][0] + ALLOWED_DEVIANCE]
+    tried: dict[tuple[int, ...], tuple[float, Joint, Solution]] = {}
+
+    def score(ranks: tuple[int, ...]) -> float:
+        if ranks not in tried:
+            forms = (kind[rank] for kind, rank in zip(kinds, ranks, strict=True))
+            estimator = Joint(counts, survey, list(filter(None, forms)))
+            if not tried:
+                _warn_if_slow(estimator, bootstrap)
+            found = estimator.fit()
+            handicap = _DECISIVE * sum(map(bool, ranks))
+            tried[ranks] = (estimator.misfit(found.x)[0] + handicap, estimator, found)
+        return tried[ranks][0]
+
+    chosen, better = None, (0,) * len(kinds)
+    while better != chosen:
+        chosen = better
+        others = [
+            (*chosen[:index], rank, *chosen[index + 1 :])
+            for index, kind in enumerate(kinds)
+            for rank in range(len(kind))
+        ]
+        better = min([chosen, *others], key=score)
+    rivals = [ranks for ranks in tried if score(ranks) <= score(better) + ALLOWED_DEVIANCE]
+    return [tried[ranks][1:] for ranks in sorted(rivals, key=score)]
 
 
 def _findings(fits: list[tuple[Any, Solution]], measure: Any) -> dict[str, Any]:
@@ -235,7 +251,7 @@ def _warn_if_slow(estimator: Joint, bootstrap: int) -> None:
         warnings.warn(
             f"{bootstrap} joint fits of this size take of the order of {hours:.1f} core-hours; "
             "lower bootstrap, or use method='two-step'",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

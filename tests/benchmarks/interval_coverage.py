@@ -1,7 +1,7 @@
 """How often the 95 % intervals hold the truth, and how often a true model gets p ≤ 0.05.
 
 Run ``python tests/benchmarks/interval_coverage.py [CASE …]``. Every data set is simulated from a
-known instrument and goes through ``qnd.reconstruct``. All cases take about 30 core-minutes.
+known instrument and goes through ``qnd.reconstruct``. All cases take about 50 core-minutes.
 (A file named coverage.py would hide the package of that name, which Numba imports.)
 """
 
@@ -9,6 +9,7 @@ import argparse
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import expm, logm
 
 import qnd_lib as qnd
@@ -26,6 +27,7 @@ class Case(NamedTuple):
     options: dict[str, Any] | None = None
     assumed: qnd.Protocol = PAPER
     actual: qnd.Protocol | None = None
+    faults: dict[str, Any] | None = None
 
 
 def classical(wrong, decay=0.0, excitation=0.0, levels=2):
@@ -36,6 +38,13 @@ def classical(wrong, decay=0.0, excitation=0.0, levels=2):
     assignment = (1 - wrong) * identity + wrong / (levels - 1) * (1 - identity)
     upsilon = np.einsum("nk,ik,ij,kl->nijkl", assignment, jumps, identity, identity)
     return qnd.Instrument(upsilon)
+
+
+def leaky(leak):
+    """Misread 1 % of g and 2 % of e; then 0.1 % of g is excited, and e decays (3 %) or leaks."""
+    assignment = np.array([[0.99, 0.02], [0.01, 0.98]])
+    jumps = np.array([[0.999, 0.03], [0.001, 0.97 - leak], [0, leak]])
+    return qnd.Instrument(np.einsum("nk,ik,ij,kl->nijkl", assignment, jumps, np.eye(3), np.eye(2)))
 
 
 def faulty_protocol(excitation=0.02, degrees=2.0):
@@ -57,7 +66,19 @@ def cases():
     pair = qnd.Protocol.product(PAPER, PAPER)
     joint = {"method": "joint"}
     spam = joint | {"spam": "fit"}
+    auto, warm = {"method": "auto"}, {"initial_excitation": 0.015}
+    # The last readout misreads 0.5 % of g, 5 % of e and 3 % of the leaked level.
+    another = warm | {"second": [np.diag([0.995, 0.05, 0.03]), np.diag([0.005, 0.95, 0.97])]}
+    full, quick, strings = qnd.Protocol.full(), qnd.Protocol.quick(), qnd.Protocol.strings(40)
     return {
+        "full": Case(leaky(0.025), 200, 100, (8192,), auto, full, faults=another),
+        "full-no-leak": Case(lossy, 100, 100, (8192,), auto, full),
+        "quick": Case(leaky(0.025), 400, 100, (8192,), auto, quick, faults=warm),
+        "twice": Case(lossy, shots=(8192,), assumed=qnd.Protocol(["g", "e"], ["id"])),
+        "herald": Case(
+            lossy, 200, 100, (8192,), None, PAPER.heralded(), None, {"initial_excitation": 0.08}
+        ),
+        "strings": Case(leaky(0.001), 100, 20, (1667,), auto, strings, faults=another),
         "jc-19.2": Case(paper),
         "jc-7.7": Case(simulated(delta=7.7)),
         "dispersive-40": Case(simulated(model="dispersive", delta=40)),
@@ -75,21 +96,26 @@ def cases():
 
 
 def study(case, shots):
-    """Return the percentage of data sets that cover each quantifier, and that have p ≤ 0.05."""
+    """Return the share of data sets that cover each quantity or have p ≤ 0.05, and the widths."""
 
     def one(seed):
-        drawn = qnd.sample_counts(case.truth, shots, seed, case.actual or case.assumed)
-        counts = qnd.Counts(drawn.array, case.assumed)
+        protocol = case.actual or case.assumed
+        drawn = qnd.sample_counts(case.truth, shots, seed, protocol, **(case.faults or {}))
+        counts = drawn.replace(protocol=case.assumed)
         fit = qnd.reconstruct(counts, bootstrap=case.replicas, seed=seed, **(case.options or {}))
+        ranges = fit.interval | fit.bounds
         # The only product instrument here has no cross-talk.
         covered = {
             name: low - 1e-12 <= getattr(case.truth, name, 0.0) <= high + 1e-12
-            for name, (low, high) in fit.interval.items()
+            for name, (low, high) in ranges.items()
         }
-        return covered | {"p ≤ 0.05": fit.p_value <= 0.05}
+        widths = {name: high - low for name, (low, high) in ranges.items()}
+        return covered | {"p ≤ 0.05": fit.p_value <= 0.05}, widths
 
-    results = list(run_tasks(one, range(shots, shots + case.datasets), local=True))
-    return {name: 100 * np.mean([result[name] for result in results]) for name in results[0]}
+    return map(
+        pd.DataFrame,
+        zip(*run_tasks(one, range(shots, shots + case.datasets), local=True), strict=True),
+    )
 
 
 if __name__ == "__main__":
@@ -101,5 +127,8 @@ if __name__ == "__main__":
     for name in arguments.case or known:
         case = known[name]._replace(datasets=arguments.datasets or known[name].datasets)
         for shots in case.shots:
-            shares = "  ".join(f"{key} {share:5.1f}" for key, share in study(case, shots).items())
-            print(f"{name:15}{shots:6} shots {case.datasets:5} sets  {shares}", flush=True)
+            covered, widths = study(case, shots)
+            shares = "  ".join(f"{key} {100 * share:5.1f}" for key, share in covered.mean().items())
+            print(f"{name:15}{shots:6} shots {case.datasets:5} sets  {shares}")
+            spans = (f"{key} {w.median():.5f}, {w.max():.5f}" for key, w in widths.items())
+            print(f"{'':15}median and largest width: {'  '.join(spans)}", flush=True)
