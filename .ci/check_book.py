@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlsplit
 from bs4 import BeautifulSoup
 from playwright.sync_api import sync_playwright
 
-WIDTHS = {"desktop": 1400, "phone": 390}
+WIDTHS = {"desktop": 1280, "phone": 390}
 # Jupyter Book declares these twice, to no effect.
 HARMLESS = ("THEBE_JS_URL", "togglebuttonSelector")
 FAULTS = """() => {
@@ -33,9 +33,12 @@ FAULTS = """() => {
         ...(spill > 1 ? [`${spill} px wider than the window`] : []),
     ];
 }"""
-# A phone may scroll through code; a desktop shows each line whole, in folded cells too.
+# A phone may scroll through code; a desktop shows all of it, and a notebook's lines unwrapped.
 CODE_FAULTS = """() => {
     document.querySelectorAll("article details").forEach(node => { node.open = true; });
+    document.querySelectorAll("article .cell_input pre").forEach(node => {
+        node.style.whiteSpace = "pre";
+    });
     const blocks = [...document.querySelectorAll("article .highlight pre")];
     const longest = node => node.textContent.split("\\n").sort((a, b) => b.length - a.length)[0];
     const faults = [

@@ -69,9 +69,8 @@ def _heading(path: str, member: Any) -> str:
 def api_sections() -> str:
     """Return the directives that document every public name; those of a listed module go last."""
     names = public_names()
-    entries: dict[str, list[str]] = {
-        heading: [] for heading in [*_FLOORS.values(), _ERRORS, *SUBPACKAGES.values()]
-    }
+    entries: dict[str, list[str]] = {heading: [] for heading in [*_FLOORS.values(), _ERRORS]}
+    entries |= {heading: [f"These are in `{path}`."] for path, heading in SUBPACKAGES.items()}
     owners = {path: names.get(path.rpartition(".")[0]) for path in names}
     for path in sorted(names, key=lambda path: bool(owners[path]) or inspect.ismodule(names[path])):
         member, owner = names[path], owners[path]
