@@ -7,7 +7,7 @@ stopped. Equal names mean equal contents, so runs share a cache without locks.
 import os
 import uuid
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,12 @@ _DAMAGED = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZi
 def folder() -> Path:
     """Return the folder of computed points: ``QND_CACHE``, else the user's cache folder."""
     return Path(os.environ.get("QND_CACHE") or platformdirs.user_cache_path("qnd-lib")).resolve()
+
+
+class _Refused(InputError):
+    """The inputs of the point at ``path`` were refused."""
+
+    path: Path
 
 
 @dataclass(frozen=True)
@@ -60,8 +66,13 @@ def _compute(point: _Point) -> tuple[bytes, bool]:
     at_home = point.owner == _THIS_PROCESS
     if not at_home and point.version and code_version(point.function) != point.version:
         raise InputError(OTHER_CODE)
-    with recording.recorded() as warned:
-        value = point.function(**point.inputs)
+    try:
+        with recording.recorded() as warned:
+            value = point.function(**point.inputs)
+    except InputError as error:
+        refusal = _Refused(str(error))
+        refusal.path = point.path
+        raise refusal from error
     packed = packing.pack({"value": value, "warnings": warned})
     if at_home:
         point.keep(packed)
@@ -90,13 +101,14 @@ def cached_map(
     points: Iterable[Mapping[str, Any]],
     *,
     progress: str | None = None,
+    labels: Sequence[str] = (),
 ) -> list[Any]:
     """Return ``[function(**inputs) for inputs in points]``, computing only what is not cached.
 
     ``function`` is defined at the top of a module and depends on its inputs alone, seed included.
     Inputs are numbers, text, arrays, dataclasses such as a Readout, and lists and dicts of these;
     results are the same, but for dataclasses. A point gives its warnings every time that it is
-    asked for. ``progress`` labels a progress bar.
+    asked for. ``progress`` labels a progress bar, and ``labels`` name a point that is refused.
     """
     wanted = [_point(function, dict(inputs)) for inputs in points]
     packed: dict[Path, bytes] = {}
@@ -107,7 +119,11 @@ def cached_map(
             packing.unpack(packed[point.path])
         except _DAMAGED:
             missing[point.path] = point
-    packed.update(zip(missing, _compute_all(list(missing.values()), progress), strict=True))
+    try:
+        packed.update(zip(missing, _compute_all(list(missing.values()), progress), strict=True))
+    except _Refused as refusal:
+        label = dict(zip((point.path for point in wanted), labels, strict=False)).get(refusal.path)
+        raise InputError(f"{label}: {refusal}" if label else str(refusal)) from refusal.__cause__
     results = [packing.unpack(packed[point.path]) for point in wanted]
     recording.replay((record for result in results for record in result["warnings"]), stacklevel=2)
     return [result["value"] for result in results]

@@ -55,6 +55,13 @@ def test_a_point_is_computed_once_whatever_grid_it_is_in(data, monkeypatch):
     xr.testing.assert_equal(part, data.sel(model=["jc"], delta=[4]))
 
 
+def test_what_an_experiment_leaves_open_is_not_a_number():
+    data = qnd.sweep(READOUT, {"delta": [3, 4]}, protocol=qnd.Protocol.quick(), **SAMPLING)
+    assert data.destructiveness_fit.isnull().all()
+    assert (abs(data.fidelity_fit - data.fidelity) < 4 * data.fidelity_std).all()
+    assert data.attrs == {"shots": 2000, "seed": 1, "bootstrap": 60, "method": "two-step"}
+
+
 def test_the_data_can_be_stored(data, tmp_path):
     save_data(tmp_path / "sweep.nc", data, {})
     xr.testing.assert_equal(load_data(tmp_path / "sweep.nc"), data)
@@ -93,6 +100,7 @@ def test_a_cached_point_warns_as_it_did_when_computed():
     [
         (READOUT, {"detla": [1]}, {}, "did you mean 'delta'"),
         (READOUT, {"kappa": [0.2, -1]}, {}, "at kappa=-1: kappa must be at least 0"),
+        (READOUT, {"drive": [0.1, 1000]}, {}, "at drive=1000: .* would exhaust memory"),
         (READOUT, {"delta": 5}, {}, "must be a list"),
         (READOUT, {"model": "jc"}, {}, "must be a list"),
         (READOUT, {"delta": []}, {}, "no values"),

@@ -60,11 +60,11 @@ def counts_point(
 
 
 def fit_point(
-    counts: dict[str, Any], method: str, bootstrap: int, seed: int, observable: Any
+    counts: dict[str, Any], method: str, bootstrap: int | None, seed: int, observable: Any
 ) -> dict[str, Any]:
     """Return what a fit says of F, Q, D and Υ, with NaN for what it does not determine."""
     fit = reconstruct(Counts.from_dict(counts), method, bootstrap, seed, observable=observable)
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {"bootstrap": fit.bootstrap}
     for name in QUANTIFIERS:
         low, high = fit.interval.get(name, (np.nan, np.nan))
         values[f"{name}_fit"] = fit.estimate.get(name, np.nan)
@@ -121,17 +121,20 @@ def _builder(detector: Any, names: Iterable[str]) -> Callable[..., Any]:
     return detector
 
 
+def _where(point: dict[str, Any]) -> str:
+    return "at " + ", ".join(f"{name}={shown(value)}" for name, value in point.items())
+
+
 def _built(build: Callable[..., Any], point: dict[str, Any]) -> Any:
-    where = ", ".join(f"{name}={shown(value)}" for name, value in point.items())
     try:
         detector = build(**point)
     except InputError as error:
-        raise InputError(f"at {where}: {error}") from None
+        raise InputError(f"{_where(point)}: {error}") from None
     if isinstance(detector, Device):
         return detector.readout
     if not isinstance(detector, Readout) and not hasattr(detector, "digest"):
         raise InputError(
-            f"at {where}: the function must return a Readout, a Device or an OpenSystem, "
+            f"{_where(point)}: the function must return a Readout, a Device or an OpenSystem, "
             f"got {shown(detector)}"
         )
     return detector
@@ -175,7 +178,7 @@ def sweep(
     engine: str | Callable[[Any], str] = "trajectories",
     protocol: Protocol | None = None,
     method: str = "two-step",
-    bootstrap: int = 1000,
+    bootstrap: int | None = None,
     threads: int | None = None,
     client: Any = None,
     progress: bool = True,
@@ -215,7 +218,8 @@ def sweep(
         ``shots`` adds the estimate ``qndness_fit``, its standard deviation
         ``qndness_std`` and its 95 % interval from ``qndness_low`` to ``qndness_high``, the same
         for F and D, and ``upsilon_fit``, ``p_value``, ``counts[…, state, gate, first, second]``,
-        ``seed`` and ``engine``. What is undefined, or left open by a fit, is NaN.
+        ``seed`` and ``engine``; strings of readouts have no such ``counts``. What is undefined, or
+        left open by a fit, is NaN.
 
     Examples
     --------
@@ -226,24 +230,23 @@ def sweep(
     axes = _axes(grid)
     coords = {name: _labels(values) for name, values in axes.items()}
     build = _builder(detector, axes)
-    detectors = [
-        _built(build, dict(zip(axes, values, strict=True)))
-        for values in itertools.product(*axes.values())
-    ]
+    places = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    detectors = [_built(build, place) for place in places]
     attrs: dict[str, Any] = {}
     if shots is not None:
         shots, seed = check_integer("shots", shots, at_least=1), parallel.root_seed(seed)
         chosen = (engine(one) if callable(engine) else engine for one in detectors)
         engines = [check_choice("engine", name, ENGINES) for name in chosen]
         method = check_choice("method", method, METHODS)
-        bootstrap = check_integer("bootstrap", bootstrap)
+        bootstrap = None if bootstrap is None else check_integer("bootstrap", bootstrap)
         if protocol is not None and not isinstance(protocol, Protocol):
             raise InputError(f"protocol must be a Protocol, got {shown(protocol)}")
-        attrs = {"shots": shots, "bootstrap": bootstrap, "method": method, "seed": seed}
+        attrs = {"shots": shots, "method": method, "seed": seed}
 
     def each(function: Callable[..., Any], label: str, inputs: list[Any]) -> list[Any]:
         with parallel.using(threads, client):
-            return cached_map(function, inputs, progress=label if progress else None)
+            bar, labels = label if progress else None, [_where(place) for place in places]
+            return cached_map(function, inputs, progress=bar, labels=labels)
 
     points = each(exact_point, "exact instruments", [{"readout": one} for one in detectors])
     observables = [point.pop("observable", None) for point in points]
@@ -268,7 +271,9 @@ def sweep(
     ]
     fits = each(fit_point, "fits", inputs)
     for n, point in enumerate(points):
-        data = Counts.from_dict(counts[n])
-        point |= fits[n] | {"counts": data.array, "seed": seeds[n], "engine": engines[n]}
+        data, attrs["bootstrap"] = Counts.from_dict(counts[n]), fits[n].pop("bootstrap")
+        point |= fits[n] | {"seed": seeds[n], "engine": engines[n]}
+        if not data.strings:
+            point["counts"] = data.array
     names = {"state": list(data.protocol.state_names), "gate": list(data.protocol.gate_names)}
     return _labelled(coords, points).assign_coords(names).assign_attrs(attrs)
