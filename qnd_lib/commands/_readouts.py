@@ -1,5 +1,6 @@
 """What the commands that simulate a readout share: reading its parameters, and describing it."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -58,11 +59,12 @@ def setup_of(pairs: Iterable[tuple[str, str]], device: Path | None) -> "Setup":
 def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     """Return the JSON keys that describe a readout and its exact instrument."""
     from ..readout.design.device import Device
-    from ..readout.discriminator import calibration
-    from ..readout.response import response_of
+    from ..readout.detectors import model_of
+    from ..readout.exact import response_of
+    from ..readout.exact.discriminator import calibration
 
     readout = instrument.readout
-    discriminator = calibration(readout)[0]
+    discriminator = calibration(model_of(readout))[0]
     names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
     result = {name: getattr(instrument, name) for name in names} | {
         "peak_photons": float(response_of(readout).photons.max()),
@@ -78,6 +80,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
 
 def described(result: dict[str, Any]) -> str:
     """Return what :func:`record` holds, as text."""
+    from ..readout.models import MODELS
     from ..readout.parameters import Readout
 
     if device := result.get("device"):
@@ -88,14 +91,15 @@ def described(result: dict[str, Any]) -> str:
         ]
         lines += [f"  {_DERIVED[name].format(value)}" for name, value in result["derived"].items()]
     else:
-        lines = [str(Readout(**result["readout"]))]
+        with warnings.catch_warnings(action="ignore"):  # It has given them once.
+            lines = [str(Readout(**result["readout"]))]
     lines += [
         f"Exact instrument, with {result['fock']} cavity and {result['levels']} qubit levels",
         f"  fidelity         F = {result['fidelity']:.5f}",
         f"  QND-ness         Q = {result['qndness']:.5f}",
         f"  destructiveness  D = {result['destructiveness']:.5f}",
     ]
-    if result["readout"]["model"] == "transmon":
+    if MODELS[result["readout"]["model"]].anharmonic:
         lines.append(f"  leakage              {result['leakage']:.5f}")
     lines.append(f"  peak photon number   {result['peak_photons']:.3g}")
     return "\n".join(lines)

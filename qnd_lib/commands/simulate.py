@@ -1,6 +1,7 @@
 """``qnd simulate``: F, Q and D of a readout, exactly or by a simulated tomography."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,11 @@ def command(
     root_seed(seed)
     if shots is not None:
         shots = check_integer("shots", shots, at_least=1)
+    else:
+        source = click.get_current_context().get_parameter_source
+        for name in ("engine", "seed", "scheduler"):
+            if source(name) is click.core.ParameterSource.COMMANDLINE:
+                warnings.warn(f"--{name} has no effect without --shots", stacklevel=1)
     if export:
         if shots is None:
             raise InputError(f"--export {export} needs --shots")

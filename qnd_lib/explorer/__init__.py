@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from .. import environment
 from ..errors import InputError, check_numbers
+from ..readout.models import MODELS
 from ..readout.parameters import Readout, check_readout
 
 if TYPE_CHECKING:
@@ -17,8 +18,10 @@ _open: list["Explorer"] = []
 
 
 def _check_start(readout: Readout) -> None:
-    if readout.model == "transmon":
-        raise InputError("the explorer cannot start from model='transmon': choose it in the menu")
+    if MODELS[readout.model].anharmonic:
+        raise InputError(
+            f"the explorer cannot start from model={readout.model!r}: choose it in the menu"
+        )
     if readout.fock:
         raise InputError(f"the explorer converges its cutoffs: leave out fock={readout.fock}")
     if isinstance(readout.threshold, tuple):

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ..readout.discriminator import calibrate
-from ..readout.exact import signal_law
+from ..readout.exact import calibrate, signal_law
 from ..readout.parameters import Readout
 
 

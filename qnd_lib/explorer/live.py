@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError
+from ..readout.models import MODELS
 from ..readout.parameters import Readout
 from .background import Background, Failure
 from .sweep import Job, Sweep, compute, drawable
@@ -51,7 +52,8 @@ class Explorer:
         with self._lock:
             if self._switching:
                 return
-            if name == "model" and "transmon" in (old, self.panel.values()["model"]):
+            new = MODELS[self.panel.values()["model"]]
+            if name == "model" and MODELS[old].anharmonic != new.anharmonic:
                 self._switch_kind_of_qubit()
             self._request()
 
@@ -60,7 +62,7 @@ class Explorer:
         values, self._switching = self.panel.values(), True
         for name, value in self._put_aside.items():
             self.panel.inputs[name].value = value
-        transmon = values["model"] == "transmon"
+        transmon = MODELS[values["model"]].anharmonic
         self.panel.dials["delta"].set_stops(TRANSMON_DELTAS if transmon else self._deltas)
         self._put_aside, self._switching = {name: values[name] for name in _TRANSMON_START}, False
 
@@ -72,7 +74,7 @@ class Explorer:
             except InputError as error:
                 self._sweep = None
                 self._background.want([])
-                leaks = values["model"] == "transmon"
+                leaks = MODELS[values["model"]].anharmonic
                 self._show(Scene(values["delta"], deltas, "no result.", leaks))
                 self.panel.say("refused", str(error))
             else:

@@ -9,6 +9,7 @@ from ..errors import InputError, shown
 from ..instrument.instrument import Instrument
 from ..plots.style import MODEL_NAMES, QUANTIFIERS
 from ..readout.design.sweep import exact_point
+from ..readout.models import MODELS
 from ..readout.parameters import Readout
 from .law import law_point
 from .views.scene import Law, Point, Scene, number
@@ -45,7 +46,7 @@ def drawable(job: Job, result: Mapping[str, Any]) -> Point | Law:
 
 def readout_for(settings: Mapping[str, Any]) -> Readout:
     """Return the readout; a transmon is driven midway between its two cavity resonances."""
-    if settings["model"] != "transmon":
+    if not MODELS[settings["model"]].anharmonic:
         return Readout(**{**settings, "anharmonicity": Readout.anharmonicity})
     readout = Readout(**settings)
     if readout.delta + readout.anharmonicity == 0:
@@ -58,7 +59,7 @@ def readout_for(settings: Mapping[str, Any]) -> Readout:
 
 def _in_words(readout: Readout) -> str:
     symbols = dict(_SYMBOLS)
-    if readout.model == "transmon":
+    if MODELS[readout.model].anharmonic:
         symbols |= {"anharmonicity": "α/g", "cavity_detuning": "Δc/g"}
     values = [f"{symbol} = {number(getattr(readout, name))}" for name, symbol in symbols.items()]
     named, usual = {*symbols, "model", "delta", "discriminator", "basis"}, Readout().to_dict()
@@ -112,7 +113,7 @@ class Sweep:
             delta=self.selected.delta,
             deltas=list(self.readouts),
             settings=_in_words(self.selected),
-            leaks=self.selected.model == "transmon",
+            leaks=MODELS[self.selected.model].anharmonic,
             points=finished(exact_point, Point),
             laws=finished(law_point, Law),
         )

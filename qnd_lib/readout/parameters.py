@@ -2,17 +2,17 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ..errors import InputError, check_choice, check_integer, check_number, shown
+from .models import MODELS, needs_model
+from .system import MAX_STATES
 
-MODELS = ("jc", "dispersive", "transmon")
 DISCRIMINATORS = ("sign", "optimized", "calibrated")
 BASES = ("bare", "dressed")
 
-#: Most qubit-cavity states that the engines take. The exact one holds 256 bytes per pair of them.
-MAX_STATES = 1500
 _MAX_SAMPLES = 20_000
 _MAX_THRESHOLDS = 7
 #: Far beyond any physical value, and small enough that no product of parameters overflows.
@@ -26,7 +26,15 @@ _SIGNED = ("delta", "drive", "phase", "anharmonicity", "cavity_detuning", "kick"
 class Readout:
     """A homodyne readout of a qubit through a driven cavity. The defaults are the paper's.
 
-    Frequencies and rates are in units of the coupling g, and times in units of 1/g.
+    Frequencies and rates are in units of the coupling g, and times in units of 1/g. In the frame
+    of the drive, with n = b†b for the qubit, the Jaynes-Cummings model is::
+
+        H = (Δ + Δc)·n + Δc·a†a + b†a + a†b + Ω(t)·(a + a†)
+        jumps: √κ·a, √(γ(1 + n̄))·b, √(γn̄)·b†, √(2γφ)·n
+        J = ∫w dY,    dY = √(ηκ)·⟨a·exp(−iφ) + h.c.⟩dt + dW
+
+    The dispersive model has χ·(n + σz·a†a) with χ = 1/Δ in place of the exchange, and the transmon
+    adds (α/2)·n(n − 1).
 
     Parameters
     ----------
@@ -113,11 +121,8 @@ class Readout:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for name, value in _cleaned(self).items():
-            object.__setattr__(self, name, value)
-        _check_model(self)
-        _check_pulse(self)
-        _check_discriminator(self)
+        for doubt in settle(self, lambda name: f"{name}={shown(getattr(self, name))}"):
+            warnings.warn(doubt, stacklevel=3)
 
     def __repr__(self) -> str:
         changed = (
@@ -143,6 +148,18 @@ def parameter_names() -> list[str]:
     return [field.name for field in dataclasses.fields(Readout)]
 
 
+def settle(readout: Readout, quoted: Callable[[str], str]) -> list[str]:
+    """Check a new readout and make its values plain; return a warning for each likely slip.
+
+    ``quoted(name)`` is a parameter as the user gave it.
+    """
+    vars(readout).update(_cleaned(readout))
+    _check_model(readout)
+    _check_pulse(readout)
+    _check_discriminator(readout)
+    return list(MODELS[readout.model](readout).check(quoted))
+
+
 def check_readout(readout: object) -> Readout:
     """Return ``readout`` if it is a :class:`Readout`."""
     if not isinstance(readout, Readout):
@@ -150,10 +167,25 @@ def check_readout(readout: object) -> Readout:
     return readout
 
 
-def given_thresholds(readout: Readout) -> tuple[float, ...]:
-    """Return the thresholds set by hand, always as a tuple."""
-    threshold = readout.threshold
-    return threshold if isinstance(threshold, tuple) else (threshold,)
+def check_thresholds(given: Any, most: int = _MAX_THRESHOLDS) -> float | tuple[float, ...]:
+    """Return one threshold as a float, and several increasing ones as a tuple."""
+    if not isinstance(given, Iterable) or isinstance(given, str):
+        return _signed("threshold", given)
+    several = _numbers("threshold", given, most)
+    if any(low >= high for low, high in itertools.pairwise(several)):
+        raise InputError(f"threshold must increase, got {shown(several)}")
+    return several if len(several) > 1 else several[0]
+
+
+def check_own_choices(discriminator: str, threshold: object, phase: float) -> None:
+    """Refuse a threshold or a phase that the discriminator chooses by itself."""
+    if discriminator != "sign" and threshold != 0:
+        raise InputError(
+            f"threshold={shown(threshold)} needs discriminator='sign': "
+            f"{discriminator!r} sets its own"
+        )
+    if discriminator == "calibrated" and phase != 0:
+        raise InputError(f"phase={phase} cannot be set: 'calibrated' chooses its own")
 
 
 def _signed(name: str, value: object) -> float:
@@ -192,33 +224,27 @@ def _cleaned(readout: Readout) -> dict[str, Any]:
         )
     if readout.envelope is not None:
         clean["envelope"] = _numbers("envelope", readout.envelope, _MAX_SAMPLES)
-    if isinstance(readout.threshold, Iterable) and not isinstance(readout.threshold, str):
-        several = _numbers("threshold", readout.threshold, _MAX_THRESHOLDS)
-        clean["threshold"] = several if len(several) > 1 else several[0]
-    else:
-        clean["threshold"] = _signed("threshold", readout.threshold)
-    return clean
+    return clean | {"threshold": check_thresholds(readout.threshold)}
 
 
 def _check_model(readout: Readout) -> None:
-    if readout.model != "transmon":
+    model = MODELS[readout.model]
+    if not model.anharmonic:
         for name, unused in (("anharmonicity", (Readout.anharmonicity,)), ("levels", (None, 2))):
             if (value := getattr(readout, name)) not in unused:
-                raise InputError(f"{name}={value} needs model='transmon', got {readout.model!r}")
-    if readout.model == "dispersive" and abs(readout.delta) < 1 / _HUGE:
-        raise InputError(
-            f"delta must not be 0 in the dispersive model, where χ = g²/Δ, got {readout.delta}"
-        )
+                raise InputError(
+                    f"{name}={value} {needs_model('anharmonic')}, got {readout.model!r}"
+                )
     if readout.fock and readout.levels and readout.fock * readout.levels > MAX_STATES:
         raise InputError(
             f"fock={readout.fock} and levels={readout.levels} would exhaust memory: "
             f"their product must be at most {MAX_STATES:,}"
         )
     if (frequency := readout.cavity_frequency) is not None:
-        if readout.model == "dispersive":
+        if not model.exchanges:
             raise InputError(
-                f"cavity_frequency={frequency} needs model='jc' or 'transmon': "
-                "the dispersive model has no counter-rotating terms"
+                f"cavity_frequency={frequency} {needs_model('exchanges')}: "
+                f"the {readout.model} model has no counter-rotating terms"
             )
         if frequency <= max(-readout.delta, readout.cavity_detuning):
             raise InputError(
@@ -238,19 +264,11 @@ def _check_pulse(readout: Readout) -> None:
 
 
 def _check_discriminator(readout: Readout) -> None:
-    thresholds, name = given_thresholds(readout), readout.discriminator
-    if any(low >= high for low, high in itertools.pairwise(thresholds)):
-        raise InputError(f"threshold must increase, got {shown(readout.threshold)}")
-    if name != "sign" and thresholds != (0,):
-        raise InputError(
-            f"threshold={shown(readout.threshold)} needs discriminator='sign': "
-            f"{name!r} sets its own"
-        )
-    if name == "calibrated" and readout.phase != 0:
-        raise InputError(f"phase={readout.phase} cannot be set: 'calibrated' chooses its own")
-    if readout.outcomes in (None, len(thresholds) + 1):
+    name, threshold = readout.discriminator, readout.threshold
+    check_own_choices(name, threshold, readout.phase)
+    if readout.outcomes in (None, len(threshold) + 1 if isinstance(threshold, tuple) else 2):
         return
-    has_f = readout.model == "transmon" and readout.levels != 2
+    has_f = MODELS[readout.model].anharmonic and readout.levels != 2
     if not (readout.outcomes == 3 and name == "calibrated" and has_f):
         raise InputError(
             f"outcomes={readout.outcomes} needs {readout.outcomes - 1} threshold values, "

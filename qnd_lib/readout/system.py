@@ -1,143 +1,158 @@
-"""The operators of a readout on a truncated basis of qubit-cavity states |q, n⟩.
+"""An open system on one finite basis: all that the engines know of a detector's dynamics.
 
-The basis is a staircase: qubit level q keeps the photon numbers below ``shape[q]``. States are
-ordered by level and then by photon number, so that a couples each state to the next.
+    dρ/dt = −i[H(t), ρ] + κ·D[c]ρ + Σ D[Lₘ]ρ + Σ rₙ(t)·D[Sₙ]ρ,      H(t) = H₀ + Σ fₚ(t)·Oₚ.
+
+Only the light of c is observed. Each basis state pairs a level of the measured system with a state
+of the rest, which starts in its state 0 and is traced out at the end.
 """
 
-from functools import cached_property, lru_cache
+import dataclasses
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
+from numpy.typing import ArrayLike, NDArray
 
-from .parameters import Readout
+from .grids import Floats, midpoints
 
-Shape = tuple[int, ...]
-Matrix = NDArray[np.float64]
+Matrix = NDArray[Any]
+Operators = NDArray[np.complex128]
 
-#: From this distance between the e-f transition and the cavity on, f only shifts e. Its
-#: population, about 2n/(Δ + α)², is below the engines' accuracy, and it would set their step.
-_FAR_DETUNED = 3000.0
+#: Most basis states that the engines take. The exact one holds 256 bytes per pair of them.
+MAX_STATES = 1500
 
 
-def has_higher_levels(readout: Readout) -> bool:
-    """Tell whether the qubit has levels above e that must be propagated."""
-    if readout.model != "transmon" or readout.levels == 2:
-        return False
-    distance = abs(readout.delta + readout.anharmonicity)
-    return distance < _FAR_DETUNED or readout.outcomes == 3 or readout.cavity_frequency is not None
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Pulse:
+    """All that depends on time. The record is taken until ``duration``, and all stops at ``end``.
+
+    ``values(times)`` is [time, term]: the fₚ, and then the rₙ, which lie between 0 and 1. They are
+    smooth between the ``corners``. There, ``longest_step(times)`` is a step that resolves them in
+    a fourth-order scheme, and is infinite where they are constant. A ``gentle`` pulse may be
+    replaced by its mean over half a step of a trajectory.
+    """
+
+    duration: float
+    end: float
+    corners: Floats
+    values: Callable[[Floats], Matrix]
+    longest_step: Callable[[Floats], Floats]
+    gentle: bool = False
+
+    def edges(self, extra: ArrayLike = ()) -> Floats:
+        """Return the corners and the ``extra`` times in order, from 0 to the end."""
+        times: list[Any] = [
+            [0, self.duration, self.end],
+            self.corners,
+            np.asarray(extra, dtype=float),
+        ]
+        ordered = np.sort(np.concatenate(times))
+        return ordered[np.diff(ordered, prepend=-np.inf) > 1e-12 * self.duration]
+
+    def magnus_values(self, edges: Floats) -> Matrix:
+        """Return the constants [step, half, term] of the fourth-order commutator-free scheme."""
+        offset = np.diff(edges) / np.sqrt(12)
+        early, late = (self.values(midpoints(edges) + sign * offset) for sign in (-1, 1))
+        tilt = (late - early) / np.sqrt(3)
+        return np.stack([(early + late) / 2 - tilt, (early + late) / 2 + tilt], axis=1)
 
 
-def level_energies(readout: Readout, levels: NDArray[np.int_]) -> Matrix:
-    """Return the energy of each qubit level above g, in the frame of the drive."""
-    splitting = readout.delta + readout.cavity_detuning
-    if readout.model == "dispersive":
-        splitting += 1 / readout.delta
-    return splitting * levels + readout.anharmonicity / 2 * levels * (levels - 1)
-
-
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class System:
-    """The matrices of one readout on one basis. All of them are real."""
+    """The matrices H₀, Oₚ (``driven``), c (``mode``), Lₘ (``jumps``) and Sₙ (``switched``).
 
-    def __init__(self, readout: Readout, shape: Shape) -> None:
-        self.readout = readout
-        self.shape = shape
-        self.size = sum(shape)
-        self.level = np.repeat(np.arange(len(shape)), shape)
-        self.photons = np.concatenate([np.arange(count) for count in shape])
-        self.a = self._lowering(0, 1)
-        self.b = self._lowering(1, 0)
+    State i is the measured system's ``level[i]`` beside state ``rest[i]`` of the rest. States are
+    in order of level, and every level has the state 0 of the rest. If other states than these
+    are prepared and analysed, ``dressing(time)`` is the unitary that has them as its columns.
 
-    def _lowering(self, level_step: int, photon_step: int) -> Matrix:
-        """Return a, b or ab. Products are built whole, as their factors can leave a staircase."""
-        connected = (self.level[:, None] + level_step == self.level) & (
-            self.photons[:, None] + photon_step == self.photons
-        )
-        return connected * np.sqrt(self.level**level_step * self.photons**photon_step)
+    ``ladder`` promises that the rest is one oscillator, in order of photon number within each
+    level, and that c is its lowering operator. The engines have faster kernels for that.
+    """
 
-    @cached_property
-    def hamiltonian(self) -> Matrix:
-        """The undriven Hamiltonian in the frame of the drive, without counter-rotating terms."""
-        readout, level, photons = self.readout, self.level, self.photons
-        energy = level_energies(readout, level) + readout.cavity_detuning * photons
-        if readout.model == "dispersive":
-            return np.diag(energy + (2 * level - 1) * photons / readout.delta)
-        if readout.model == "transmon" and readout.levels != 2 and not has_higher_levels(readout):
-            energy = energy - 2 * level * photons / (readout.delta + readout.anharmonicity)
-        exchange = self.b.T @ self.a
-        return np.diag(energy) + exchange + exchange.T
-
-    @cached_property
-    def pair(self) -> Matrix:
-        """ab, the counter-rotating term, which turns at twice the drive frequency."""
-        return self._lowering(1, 1)
-
-    @cached_property
-    def qubit_jumps(self) -> list[Matrix]:
-        """The jump operators of decay, thermal excitation and dephasing that have a rate."""
-        readout = self.readout
-        channels = (
-            (readout.gamma * (1 + readout.thermal), self.b),
-            (readout.gamma * readout.thermal, self.b.T),
-            (2 * readout.gamma_phi, np.diag(self.level.astype(float))),
-        )
-        return [np.sqrt(rate) * operator for rate, operator in channels if rate > 0]
-
-    @cached_property
-    def qubit_loss(self) -> Matrix:
-        """The diagonal of ΣL†L over the qubit's jump operators."""
-        return sum(((jump**2).sum(axis=0) for jump in self.qubit_jumps), np.zeros(self.size))
+    hamiltonian: Matrix
+    driven: tuple[Matrix, ...]
+    mode: Matrix
+    kappa: float
+    jumps: tuple[Matrix, ...]
+    switched: tuple[Matrix, ...] = ()
+    pulse: Pulse
+    level: NDArray[np.int_]
+    rest: NDArray[np.int_]
+    dressing: Callable[[float], Operators] | None = None
+    ladder: bool = False
 
     @property
-    def drive_frequency(self) -> float:
-        """The frequency of the drive, or 0 under the rotating-wave approximation."""
-        frequency = self.readout.cavity_frequency
-        return 0.0 if frequency is None else frequency - self.readout.cavity_detuning
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.level)
+
+    @property
+    def levels(self) -> int:
+        """The number of levels of the measured system."""
+        return int(self.level[-1]) + 1
+
+    @property
+    def rest_size(self) -> int:
+        """The number of states of the rest; for a cavity, its cutoff."""
+        return len(np.unique(self.rest))
 
     @cached_property
-    def _dressed(self) -> Matrix:
-        """Eigenstates of the undriven system; column i is the one most like bare state i."""
-        excitations = self.level + self.photons
-        # Under the rotating-wave approximation any frequency that parts the manifolds will do.
-        frequency = self.drive_frequency or 1 + 2 * np.abs(self.hamiltonian).sum(axis=1).max()
-        laboratory = self.hamiltonian + np.diag(frequency * excitations)
-        if self.drive_frequency:
-            laboratory = laboratory + self.pair + self.pair.T
-        vectors = np.linalg.eigh(laboratory)[1]
-        vectors = vectors[:, linear_sum_assignment(vectors**2, maximize=True)[1]]
-        return vectors * np.where(np.diag(vectors) < 0, -1, 1)
-
-    def named_states(self, time: float = 0.0) -> NDArray[np.complex128]:
-        """Return the unitary whose columns are the bare or dressed states |q, n⟩ at ``time``."""
-        if self.readout.basis == "bare" or self.readout.model == "dispersive":
-            return np.eye(self.size, dtype=complex)
-        frame = np.exp(1j * self.drive_frequency * time * (self.level + self.photons))
-        return np.outer(frame, frame.conj()) * self._dressed
+    def emission(self) -> Matrix:
+        """κ·c†c."""
+        return self.kappa * squared(self.mode)
 
     @cached_property
-    def preparation(self) -> NDArray[np.complex128]:
-        """The isometry [state, level] that gives each qubit level an empty cavity."""
-        return self.named_states()[:, self.photons == 0]
+    def unobserved_loss(self) -> Matrix:
+        """ΣLₘ†Lₘ."""
+        return sum(map(squared, self.jumps), np.zeros((self.size, self.size)))
 
-    def qubit_part(self, operators: NDArray[np.complex128], time: float) -> NDArray[np.complex128]:
-        """Trace the cavity out of ``operators[..., state, state]``, in the readout's basis."""
-        if self.readout.basis == "dressed":
-            states = self.named_states(time)
+    @cached_property
+    def switched_losses(self) -> tuple[Matrix, ...]:
+        """Each Sₙ†Sₙ."""
+        return tuple(map(squared, self.switched))
+
+    def hamiltonian_with(self, values: Matrix) -> Matrix:
+        """Return H for one row of the pulse's values."""
+        return sum(
+            (f * term for f, term in zip(values, self.driven, strict=False)), self.hamiltonian
+        )
+
+    def named_states(self, time: float = 0.0) -> Operators:
+        """Return the unitary whose columns are the states that are prepared and analysed."""
+        return self.dressing(time) if self.dressing else np.eye(self.size, dtype=complex)
+
+    @cached_property
+    def preparation(self) -> Operators:
+        """The isometry [state, level] that puts the rest in its state 0."""
+        return self.named_states()[:, self.rest == 0]
+
+    def prepared(self, operators: Matrix) -> Operators:
+        """Return ``operators[index, level, level]`` with the rest in its state 0."""
+        levels = min(self.levels, operators.shape[-1])
+        kets = self.preparation[:, :levels]
+        return kets @ operators[:, :levels, :levels] @ kets.conj().T
+
+    def reduced(self, operators: Operators, time: float) -> Operators:
+        """Trace the rest out of ``operators[..., state, state]``."""
+        if self.dressing:
+            states = self.dressing(time)
             operators = states.conj().T @ operators @ states
-        levels = len(self.shape)
-        reduced = np.zeros((*operators.shape[:-2], levels, levels), dtype=complex)
-        rows, columns = np.nonzero(self.photons[:, None] == self.photons)
+        reduced = np.zeros((*operators.shape[:-2], self.levels, self.levels), dtype=complex)
+        rows, columns = np.nonzero(self.rest[:, None] == self.rest)
         elements: Any = (..., self.level[rows], self.level[columns])
         np.add.at(reduced, elements, operators[..., rows, columns])
         return reduced
 
 
-@lru_cache(maxsize=16)
-def cavity_pulls(readout: Readout) -> tuple[float, float]:
-    """Return how far g and e shift the resonance of a nearly empty cavity, by diagonalisation."""
-    undriven = readout.replace(cavity_detuning=0.0, cavity_frequency=None, basis="dressed")
-    system = System(undriven, (3, 2, 1) if has_higher_levels(undriven) else (3, 2))
-    states = system.named_states()
-    energy = np.diag(states.conj().T @ system.hamiltonian @ states).real
-    return float(energy[1] - energy[0]), float(energy[4] - energy[3])
+def squared(operator: Matrix) -> Matrix:
+    """Return L†L."""
+    if np.count_nonzero(operator, axis=1).max() <= 1:
+        return np.diag((np.abs(operator) ** 2).sum(axis=0))
+    return operator.conj().T @ operator
+
+
+def norm_bound(operator: Matrix) -> float:
+    """Return a bound on the spectral norm, which is exact for one element a row and column."""
+    sizes = np.abs(operator)
+    return float(np.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max()))

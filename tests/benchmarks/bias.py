@@ -10,13 +10,16 @@ from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import factorial
 
 import qnd_lib as qnd
-from qnd_lib.readout.stepping import check_step, stepper
-from qnd_lib.readout.transform import Transform, largest_signal
-from qnd_lib.readout.unravelling import ROWS
+from qnd_lib.readout.detectors import model_of
+from qnd_lib.readout.exact.instrument import second_trial
+from qnd_lib.readout.exact.transform import Transform, signal_range
+from qnd_lib.readout.trajectories.resolution import BASIS_TOLERANCE, check_step
+from qnd_lib.readout.trajectories.stepping import stepper
+from qnd_lib.readout.trajectories.unravelling import ROWS
 
 
 def drift_matrices(plan):
-    size, padded = plan.first_state[-1], len(plan.ladder)
+    size, padded = len(plan.level), len(plan.ladder)
     block = np.repeat(np.arange(len(plan.starts) - 1), np.diff(plan.starts))
     dense = np.zeros((len(plan.starts) - 1, ROWS, size), dtype=complex)
     dense[block, :, plan.columns] = plan.values[..., 0] + 1j * plan.values[..., 1]
@@ -25,16 +28,16 @@ def drift_matrices(plan):
 
 def stepped_instrument(readout, dt=None):
     """Return the Υ that infinitely many trajectories of a two-level model would give."""
-    prepared = stepper(readout, check_step(readout, dt))
+    model = model_of(readout)
+    prepared, trial = stepper(model, check_step(model, dt)), second_trial(model)
+    system = trial.system(BASIS_TOLERANCE)
     plan, discriminator = prepared.plan, prepared.discriminator
-    size, order = plan.first_state[-1], plan.ladder.shape[1]
-    drifts, first = drift_matrices(plan), plan.first_state[:2]
-    jumps = np.zeros((len(plan.jump_value), size, size))
-    np.put_along_axis(jumps, plan.jump_source[..., None], plan.jump_value[..., None], axis=2)
+    size, order = len(plan.level), plan.ladder.shape[1]
+    drifts, first = drift_matrices(plan), np.flatnonzero(plan.rest == 0)
     ladders = [np.ones(size), *plan.ladder.T.astype(float)]
     powers = np.array([np.diag(ladders[m][: size - m], m) for m in range(order + 1)])
 
-    spacing = 2 * np.pi / largest_signal(readout, discriminator)
+    spacing = 2 * np.pi / signal_range(model, trial, discriminator)[1]
     ks = np.append(0, np.arange(spacing / 2, 5.5 / discriminator.noise, spacing))
     records, chances = hermegauss(20)
     hermite = hermevander(records, order) / factorial(np.arange(order + 1))
@@ -44,7 +47,7 @@ def stepped_instrument(readout, dt=None):
     for step, length in enumerate(np.diff(plan.ends, prepend=0)):
         drift = drifts[plan.drift_of_step[step]]
         states = drift @ states @ drift.conj().T
-        states = states + length * sum(jump @ states @ jump.T for jump in jumps)
+        states = states + length * sum(jump @ states @ jump.T for jump in system.jumps)
         terms = hermite * float(plan.leak[step]) ** np.arange(order + 1)
         weights = chances / chances.sum() * np.exp(1j * plan.weight[step] * np.outer(ks, records))
         moments = np.einsum("ky,ym,yn->mkn", weights, terms, terms)
@@ -53,7 +56,7 @@ def stepped_instrument(readout, dt=None):
     drift = drifts[plan.drift_of_step[-1]]
     states = drift @ states @ drift.conj().T
 
-    counts = np.diff(plan.first_state)
+    counts = np.bincount(plan.level)
     maps = np.zeros((len(ks), 2, 2, 2, 2), dtype=complex)
     for i, j in np.ndindex(2, 2):
         photons = np.arange(min(counts[i], counts[j]))

@@ -5,7 +5,7 @@ import qutip
 from scipy.sparse.linalg import expm_multiply
 
 import qnd_lib as qnd
-from qnd_lib.readout.transform import Transform
+from qnd_lib.readout.exact.transform import Transform
 
 READOUT = qnd.Readout()
 PEER_LEVELS = 16

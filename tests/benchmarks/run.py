@@ -15,18 +15,22 @@ import chip
 import fits
 import numpy as np
 import peers
+import release
 from scipy.stats import chi2
 from threadpoolctl import threadpool_limits
 
 import qnd_lib as qnd
 from qnd_lib.compiled import compiled
-from qnd_lib.readout import cutoffs, discriminator, simd, system
-from qnd_lib.readout.propagation import flat_filter
-from qnd_lib.readout.stepping import check_step, stepper
-from qnd_lib.readout.transform import map_transform
-from qnd_lib.readout.unravelling import LANES, ROWS
+from qnd_lib.readout import simd
+from qnd_lib.readout.detectors import model_of
+from qnd_lib.readout.exact.transform import map_transform
+from qnd_lib.readout.exact.trial import converge
+from qnd_lib.readout.trajectories.resolution import default_step
+from qnd_lib.readout.trajectories.stepping import stepper
+from qnd_lib.readout.trajectories.unravelling import LANES, ROWS
 
 READOUT = peers.READOUT
+MODEL = model_of(READOUT)
 UNBIASED = 5e-4
 PEER_STEP = 0.002
 SHORTEST_STEP = 2e-5
@@ -78,7 +82,7 @@ def trajectories():
 
     heading("Trajectories", "solver", "dt", "ms a readout", "ratio", "populations", "coherence")
     stepped = np.einsum("nijkl,k,l->ij", bias.stepped_instrument(READOUT), peers.PLUS, peers.PLUS)
-    report("qnd_lib", check_step(READOUT, None), ours, stepped)
+    report("qnd_lib", default_step(MODEL), ours, stepped)
 
     def report_unbiased(name, seconds, mean):
         """Halve the step until the state is unbiased; the scheme is of first order."""
@@ -115,14 +119,12 @@ def accuracy():
 
 def exact():
     def afresh():
-        system.cavity_pulls.cache_clear()
-        cutoffs._converge.cache_clear()
-        discriminator.calibration.cache_clear()
+        release.forget()
         return timed(qnd.exact_instrument, READOUT)[0]
 
     truth = qnd.exact_instrument(READOUT)
     ours = np.median([afresh() for _ in range(9)])
-    nodes = map_transform(READOUT, cutoffs.converge(READOUT), flat_filter(READOUT), 0)
+    nodes = map_transform(MODEL, converge(MODEL), qnd.calibrate(READOUT), 0)
     runs = [timed(peers.scipy_instrument, nodes.k, nodes.spacing, truth.fock) for _ in range(3)]
     peer, upsilon = np.median([seconds for seconds, _ in runs]), runs[0][1]
     heading("Exact instrument", "ours (s)", "expm_multiply (s)", "ratio", "difference", "nodes")
@@ -140,6 +142,12 @@ def transmon():
         case = readout.replace(**changes)
         seconds, result = timed(qnd.exact_instrument, case, clock=time.perf_counter)
         row(case.discriminator, f"{seconds:.1f}", result.levels, result.fock)
+
+
+def against_release():
+    heading(f"Against {release.COMMIT}", "readout", "engine", "ratio of times", "difference")
+    for cells in release.rows():
+        row(*cells)
 
 
 def fitting():
@@ -172,7 +180,7 @@ def peak_share():
     memory, rounds = np.linspace(0.1, 0.9, 2 * LANES, dtype=np.float32), 10**8
     multiply_add(1, memory.copy())
     peak = rounds * 12 * LANES * 2 / timed(multiply_add, rounds, memory)[0]
-    plan = stepper(READOUT, check_step(READOUT, None)).plan
+    plan = stepper(MODEL, default_step(MODEL)).plan
     states, order = plan.ladder.shape
     entries = np.diff(plan.starts[:: states // ROWS])[plan.drift_of_step].sum()
     # A complex multiply-add is 8 operations; the measurement costs 21 + 5·order for each state.
@@ -215,6 +223,7 @@ PARTS = {
     "accuracy": accuracy,
     "exact": exact,
     "transmon": transmon,
+    "release": against_release,
     "fits": fitting,
     "chip": whole_chip,
     "scaling": scaling,

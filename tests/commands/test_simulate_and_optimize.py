@@ -76,11 +76,12 @@ def test_optimize_draws_the_trade_off(tmp_path):
     assert "<svg" in (tmp_path / "front.svg").read_text()
 
 
-def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypatch):
+def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypatch, tmp_path):
     whole = qnd.optimize(
         qnd.Readout(model="dispersive", delta=4, kappa=0.5, duration=12, gamma=3e-3),
         {"drive": (0.05, 0.6)},
     )
+    monkeypatch.setenv("QND_CACHE", str(tmp_path))
     compute, calls = search.instrument_of, []
 
     def interrupted_once(readout):

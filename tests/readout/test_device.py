@@ -46,6 +46,20 @@ def test_a_photon_number_near_the_critical_one_warns():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
+        ({"model": "transmon", "anharmonicity_mhz": 300}, "anharmonicity_mhz=300 is positive"),
+        ({"kick": 3}, "kick=3 has no effect with kick_ns=0"),
+        ({"kick_ns": 30}, "kick_ns=30 has no effect with kick=1"),
+    ],
+)
+def test_a_likely_slip_warns_once_in_the_devices_own_words(changes, words):
+    with pytest.warns(UserWarning, match=words) as caught:
+        qnd.Device(**CHIP | changes).derived()
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
         ({"t1_us": 10, "t2_us": 21}, "t2_us.*20.*21"),
         ({"t1_us": -1}, "t1_us.*-1"),
         ({"kappa_mhz": 0}, "kappa_mhz.*0"),
@@ -55,6 +69,8 @@ def test_a_photon_number_near_the_critical_one_warns():
         ({"excited_population": 0.02}, "excited_population=0.02 needs t1_us"),
         ({"model": "transmon"}, "anharmonicity_mhz"),
         ({"anharmonicity_mhz": -300}, "anharmonicity_mhz=-300"),
+        ({"model": "TRANSMON", "anharmonicity_mhz": -300}, "unknown model 'TRANSMON'.*'transmon'"),
+        ({"model": "Transmon"}, "unknown model 'Transmon'"),
         ({"kappa": 3}, "kappa.*kappa_mhz"),
     ],
 )

@@ -8,7 +8,8 @@ from scipy.stats import norm
 
 import qnd_lib as qnd
 from qnd_lib.readout.analytic import DispersiveCavity
-from qnd_lib.readout.exact import _povm_on_all_levels
+from qnd_lib.readout.detectors import model_of
+from qnd_lib.readout.exact.instrument import _povm_on_all_levels
 
 # From an independent calculation with sparse matrices.
 REFERENCE = json.loads(Path(__file__).with_name("reference_instruments.json").read_text())
@@ -179,4 +180,4 @@ def test_transmon_levels_converge(short):
 def test_the_heisenberg_picture_gives_the_same_povm(short, changes):
     readout = short.replace(kick=2, kick_time=3, threshold=0.7, reset_time=1, **changes)
     povm = qnd.exact_instrument(readout).povm
-    np.testing.assert_allclose(_povm_on_all_levels(readout), povm, atol=2e-6)
+    np.testing.assert_allclose(_povm_on_all_levels(model_of(readout)), povm, atol=2e-6)

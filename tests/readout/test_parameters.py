@@ -1,12 +1,14 @@
 import dataclasses
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 
 import qnd_lib as qnd
-from qnd_lib.readout.pulse import corners, drive_at, subdivide
+from qnd_lib.readout.grids import subdivide
+from qnd_lib.readout.models.pulse import drive_at, pulse_of
 
 
 @pytest.mark.parametrize(
@@ -69,6 +71,23 @@ def test_sizes_beyond_reach_are_refused(arguments, engine):
     assert any(name in str(refusal.value) for name in arguments)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"kick": 3}, "kick=3.0 has no effect with kick_time=0"),
+        ({"kick_time": 3}, "kick_time=3.0 has no effect with kick=1"),
+        ({"thermal": 0.1, "gamma": 0}, "thermal=0.1 has no effect with gamma=0"),
+        ({"model": "transmon", "anharmonicity": 300}, "anharmonicity=300.0 is positive"),
+    ],
+)
+def test_a_likely_slip_warns_once_and_at_the_users_line(arguments, words):
+    with pytest.warns(UserWarning, match=words) as caught:
+        readout = qnd.Readout(duration=3, **arguments)
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        qnd.exact_instrument(readout)
+
+
 def test_a_readout_is_frozen_and_takes_keywords_only():
     with pytest.raises(dataclasses.FrozenInstanceError):
         qnd.Readout().delta = 3
@@ -91,6 +110,6 @@ def test_the_parts_of_a_pulse_multiply():
 
 def test_steps_end_on_every_corner():
     readout = qnd.Readout(duration=10.01, kick=2, kick_time=1 / 3, reset_time=0.7)
-    edges = subdivide(corners(readout), 0.3)
+    edges = subdivide(pulse_of(readout).edges(), 0.3)
     assert {0, 1 / 3, 10.01, 10.01 + 0.7} <= set(edges)
     assert np.diff(edges).max() <= 0.3

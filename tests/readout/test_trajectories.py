@@ -121,6 +121,12 @@ def test_memory_does_not_grow_with_the_shots(short):
     assert peak(22_100) - peak(2100) < 2 * 18 * 20_000
 
 
+@pytest.mark.parametrize("idle", [{"dt": -5}, {"dt": 0.1}, {"threads": 2}])
+def test_the_exact_engine_says_what_it_has_no_use_for(short, idle):
+    with pytest.warns(UserWarning, match=f"{next(iter(idle))}=.* no effect with engine='exact'"):
+        qnd.simulate_counts(short, 1, engine="exact", **idle)
+
+
 def test_a_step_that_aliases_the_detuning_warns():
     with pytest.warns(UserWarning, match="dt=0.327"):
         qnd.simulate_counts(qnd.Readout(), 1, dt=0.327)

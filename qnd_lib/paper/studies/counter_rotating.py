@@ -6,7 +6,7 @@ import xarray as xr
 import qnd_lib as qnd
 
 from ...cache import cached_map
-from ...readout.system import System
+from ...readout.models import MODELS
 from . import sweeps
 from .transmon import along, at_detuning, final_response, scores
 
@@ -28,12 +28,14 @@ def resonances(readout: qnd.Readout) -> dict[float, str]:
     rotating-wave approximation lies 2ω lower in the frame of the cavity.
     """
     shape = tuple(range(_PHOTONS + 4, 0, -1))
-    system = System(readout.replace(basis="dressed", cavity_detuning=0), shape)
+    system = MODELS[readout.model](readout.replace(basis="dressed", cavity_detuning=0)).system(
+        shape
+    )
     states = system.named_states()
     energies = np.diag(states.conj().T @ system.hamiltonian @ states).real
 
     def energy(level: int, photons: int) -> float:
-        return float(energies[(system.level == level) & (system.photons == photons)][0])
+        return float(energies[(system.level == level) & (system.rest == photons)][0])
 
     found = {}
     for start, end in _TRANSITIONS:

@@ -8,8 +8,8 @@ from typing import Any
 
 from ...errors import InputError, check_choice, check_number
 from ..analytic import critical_photon_number, purcell_rate
-from ..parameters import Readout
-from ..system import cavity_pulls
+from ..models import MODELS, needs_model
+from ..parameters import Readout, settle
 
 #: Share of the critical photon number from which a device warns.
 _NEAR_CRITICAL = 0.5
@@ -18,6 +18,8 @@ _PASSED_ON = (
     *("model", "efficiency", "kick", "envelope", "basis", "discriminator"),
     *("phase", "threshold", "outcomes", "fock", "levels"),
 )
+#: The argument behind each parameter of the Readout that a message may name.
+_GIVEN_AS = {"delta": "detuning_mhz", "anharmonicity": "anharmonicity_mhz", "kick_time": "kick_ns"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -85,19 +87,25 @@ class Device:
 
     def __post_init__(self) -> None:
         self._check()
+        for doubt in settle(self.readout, self._quoted):
+            warnings.warn(doubt, stacklevel=3)
         for name in _PASSED_ON:
             object.__setattr__(self, name, getattr(self.readout, name))
         strongest = max(map(abs, self.envelope or (1,)))
         critical = self.critical_photons
-        if self.model != "dispersive" and self.photons * strongest**2 > _NEAR_CRITICAL * critical:
+        if MODELS[self.model].exchanges and self.photons * strongest**2 > _NEAR_CRITICAL * critical:
             warnings.warn(
                 f"photons={self.photons:g} is near or above the critical photon number "
                 f"{critical:.3g}: expect transitions induced by the readout",
                 stacklevel=3,
             )
 
+    def _quoted(self, parameter: str) -> str:
+        name = _GIVEN_AS.get(parameter, parameter)
+        return f"{name}={getattr(self, name):g}"
+
     def _check(self) -> None:
-        given = vars(self)
+        given, model = vars(self), MODELS[check_choice("model", self.model, MODELS)]
 
         def check(name: str, **bounds: float) -> None:
             object.__setattr__(self, name, check_number(name, given[name], **bounds))
@@ -118,15 +126,13 @@ class Device:
             raise InputError(f"t2_us must be at most 2·T1 = {2 * self.t1_us:g}, got {self.t2_us:g}")
         if self.excited_population and self.t1_us is None:
             raise InputError(f"excited_population={self.excited_population:g} needs t1_us")
-        if self.model == "dispersive" and self.detuning_mhz == 0:
-            raise InputError("detuning_mhz must not be 0 in the dispersive model, got 0")
-        if self.model == "transmon":
+        if model.anharmonic:
             if self.anharmonicity_mhz is None:
-                raise InputError("a transmon needs anharmonicity_mhz; or set model = 'jc'")
+                raise InputError(f"a {self.model} needs anharmonicity_mhz; or set model = 'jc'")
             check("anharmonicity_mhz")
         elif self.anharmonicity_mhz is not None:
             raise InputError(
-                f"anharmonicity_mhz={self.anharmonicity_mhz} needs model='transmon', "
+                f"anharmonicity_mhz={self.anharmonicity_mhz} {needs_model('anharmonic')}, "
                 f"got {self.model!r}"
             )
 
@@ -151,7 +157,9 @@ class Device:
         decoherence = unit / (1e3 * self.t2_us) if self.t2_us else 0.0
         thermal = self.excited_population / (1 - 2 * self.excited_population)
         transmon = self.anharmonicity_mhz is not None
-        undriven = Readout(
+        # Filled in by hand, so that refusals and warnings name this class's arguments.
+        readout = Readout()
+        vars(readout).update(
             delta=self.detuning_mhz / g,
             anharmonicity=(self.anharmonicity_mhz or 0) / g if transmon else Readout.anharmonicity,
             kappa=self.kappa_mhz / g,
@@ -164,11 +172,13 @@ class Device:
             thermal=thermal,
             **{name: getattr(self, name) for name in _PASSED_ON},
         )
-        pulls = cavity_pulls(undriven)
+        settle(readout, self._quoted)
+        pulls = MODELS[self.model](readout).pulls
         detuning = -sum(pulls) / 2 - self.drive_detuning_mhz / g
         nearest = min(abs(detuning + pull) for pull in pulls)
-        drive = math.sqrt(self.photons) * math.hypot(undriven.kappa / 2, nearest)
-        return undriven.replace(drive=drive, cavity_detuning=detuning)
+        drive = math.sqrt(self.photons) * math.hypot(readout.kappa / 2, nearest)
+        vars(readout).update(drive=drive, cavity_detuning=detuning)
+        return readout
 
     @property
     def critical_photons(self) -> float:
@@ -176,7 +186,7 @@ class Device:
         readout = self.readout
         upper = (readout.delta + readout.anharmonicity) ** 2 / 8
         lower = float(critical_photon_number(readout.delta))
-        return min(lower, upper if self.model == "transmon" else math.inf)
+        return min(lower, upper if MODELS[self.model].anharmonic else math.inf)
 
     def derived(self) -> dict[str, float]:
         """Return what follows from the parameters, in laboratory units.
@@ -186,13 +196,13 @@ class Device:
         is the lifetime of e if it decayed through the cavity alone.
         """
         readout, g = self.readout, self.coupling_mhz
-        lower, upper = cavity_pulls(readout)
+        lower, upper = MODELS[self.model](readout).pulls
         values = {
             "chi_mhz": g * (upper - lower) / 2,
             "drive_mhz": g * readout.drive,
             "drive_offset_mhz": -g * readout.cavity_detuning,
         }
-        if self.model != "dispersive":
+        if MODELS[self.model].exchanges:
             rate = purcell_rate(readout.delta, readout.kappa)
             values["critical_photons"] = self.critical_photons
             values["purcell_us"] = self.time_unit_ns / 1e3 / rate

@@ -1,18 +1,11 @@
 """Finding the best working point of a readout with the exact engine."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...parallel import run_tasks
-from ..parameters import Readout
-from .search import FRONT_POINTS, Optimum, Scores, Search, Setup, scores_of
-
-
-def _evaluate(client: Any, readouts: list[Readout]) -> Iterable[Scores]:
-    if len(readouts) == 1:  # Outside a task, so that it can spread its own work over the cores.
-        return [scores_of(readouts[0])]
-    return run_tasks(scores_of, readouts, client=client)
+from ...parallel import using
+from .resumable import resumable_search
+from .search import FRONT_POINTS, Optimum, Setup
 
 
 def optimize(
@@ -29,7 +22,8 @@ def optimize(
     """Find the parameters with the greatest Q or F, or with the least D at a given F.
 
     A fixed spread of points is tried first, and the best is refined. The search draws no random
-    numbers, and can miss an optimum that is narrower than that spread.
+    numbers, and can miss an optimum that is narrower than that spread. Every point is kept on
+    disk, as in :func:`sweep`, so an interrupted search resumes.
 
     Parameters
     ----------
@@ -48,8 +42,9 @@ def optimize(
     client, progress
         A Dask client for the first spread of points, and whether to show a progress bar.
     """
-    search = Search(partial(_evaluate, client), setup, vary, most_photons, evaluations, progress)
-    return search.optimum(goal, least_fidelity)
+    search = resumable_search(setup, vary, most_photons, evaluations, progress)
+    with using(client=client):
+        return search.optimum(goal, least_fidelity)
 
 
 def trade_off(
@@ -67,5 +62,6 @@ def trade_off(
     The others have the least D when 1 − F may grow, in equal ratios, to ten times its least value
     (or halfway to ½, if that is less). The other arguments are those of :func:`optimize`.
     """
-    search = Search(partial(_evaluate, client), setup, vary, most_photons, evaluations, progress)
-    return search.front(points)
+    search = resumable_search(setup, vary, most_photons, evaluations, progress)
+    with using(client=client):
+        return search.front(points)

@@ -12,10 +12,9 @@ from scipy.stats import qmc
 from tqdm import tqdm
 
 from ...errors import InputError, check_choice, check_integer, check_number, shown
-from ..exact import ExactInstrument, exact_instrument, instrument_of
+from ..exact import ExactInstrument, exact_instrument, instrument_of, response_of
+from ..grids import Floats
 from ..parameters import Readout
-from ..pulse import Floats
-from ..response import response_of
 from .device import Device
 
 GOALS = ("qndness", "fidelity", "destructiveness")

@@ -1,6 +1,6 @@
 """The compiled kernel of the exact engine: exp(τL) on four operators at once.
 
-The generator is L(X) = G X + X G′† + Σ J X Jᵀ. It is applied in that form and never built, so
+The generator is L(X) = G X + X G′† + Σ r·J X J†. It is applied in that form and never built, so
 that its coefficients stay in the first-level cache. With L = c + (R/2)·A and P₀ = X,
 
     exp(τL) X = exp(τc) Σₙ (2 − δₙ₀) Jₙ(τR) Pₙ,    P₁ = A P₀ / 2,    Pₙ₊₁ = A Pₙ + Pₙ₋₁,
@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import compiled
-from .simd import filled, item, load, store, times_i, total
+from ...compiled import compiled
+from ..simd import filled, item, load, store, times_i, total
 
 #: Operators propagated together; their complex elements fill one vector.
 BATCH = 4
@@ -25,7 +25,16 @@ class Pattern(NamedTuple):
 
     columns: NDArray[np.int64]  # [row, slot]
     parts: NDArray[Any]  # [part, row, slot]
-    slots: tuple[int, ...]  # as long as a row: Numba knows a tuple's length, and unrolls the loop
+    slots: Any  # as long as a row; Numba knows the length of a tuple, and unrolls the loop
+
+
+class Sandwiches(NamedTuple):
+    """Jump operators of any form, one below the other as compressed rows, and their factors r."""
+
+    starts: NDArray[np.int64]  # [jump · rows + row + 1], into the two arrays below
+    columns: NDArray[np.int64]
+    values: NDArray[np.complex128]
+    rates: NDArray[np.complex128]  # [step, jump]
 
 
 class Generator(NamedTuple):
@@ -39,7 +48,8 @@ class Generator(NamedTuple):
     imaginary: Pattern
     left: NDArray[np.complex128]  # [step, part], for G
     right: NDArray[np.complex128]  # [step, part], for G′
-    jumps: Pattern  # a slot for each jump operator, which has one element a row at most
+    jumps: Pattern  # a slot for each real jump operator that has one element a row at most
+    sandwiches: Sandwiches  # the other jump operators
 
 
 class Series(NamedTuple):
@@ -123,6 +133,31 @@ def _finish(change: Any, at: int, scale: float, weight: float, previous: Any, re
 
 
 @compiled
+def _add_sandwiches(jumps: Sandwiches, step: int, scale: float, terms: Any, row: Any) -> None:
+    """Add scale·Σ r·J X J† to ``previous``, with one ``row`` of J X at a time."""
+    starts, columns, values, rates = jumps
+    current, previous = terms
+    size = len(row) // (2 * BATCH)
+    for jump in range(rates.shape[1]):
+        first = jump * size
+        for i in range(size):
+            if starts[first + i] == starts[first + i + 1]:
+                continue
+            row[:] = 0.0
+            for entry in range(starts[first + i], starts[first + i + 1]):
+                value, source = scale * rates[step, jump] * values[entry], columns[entry] * size
+                for j in range(size):
+                    x = load(current, source + j)
+                    store(row, j, load(row, j) + value.real * x + value.imag * times_i(x))
+            for j in range(size):
+                real, imaginary = load(previous, i * size + j), filled(0.0)
+                for entry in range(item(starts, first + j), item(starts, first + j + 1)):
+                    value, x = item(values, entry), load(row, item(columns, entry))
+                    real, imaginary = real + value.real * x, imaginary - value.imag * x
+                store(previous, i * size + j, real + times_i(imaginary))
+
+
+@compiled
 def _real_sum(parts: Any, weights: Any, factor: complex) -> Any:
     """Return the real part of factor·Σₚ weights[p]·parts[p]."""
     combined = np.zeros(parts.shape[1:])
@@ -154,6 +189,7 @@ def advance(
     The number of rows is even.
     """
     result, current, previous = work[0], work[1], work[2]
+    row = np.empty(len(result) // len(generator.diagonal))
     for step in range(first, last):
         matrices = _matrices(generator, step)
         length = series.length_of_step[step]
@@ -165,6 +201,8 @@ def advance(
         small_terms = 0
         for n in range(1, len(coefficients)):
             scale, weight = 0.5 if n == 1 else 1.0, coefficients[n]
+            if len(generator.sandwiches.values):
+                _add_sandwiches(generator.sandwiches, step, scale, (current, previous), row)
             norm = _next_term(matrices, scale, weight, (current, previous), result)
             current, previous = previous, current
             small = n >= series.least_terms[length] and abs(weight) * norm < tolerance

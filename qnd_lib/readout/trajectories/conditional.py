@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..parallel import root_seed, serial_blas, task_generator
-from ..tomography.protocol import Protocol
-from .discriminator import calibration
-from .exact import check_protocol, second_trial
-from .parameters import Readout
-from .propagation import Operators
-from .pulse import Floats, corners, drive_at, midpoints, subdivide
-from .stepping import BASIS_TOLERANCE, check_step, check_unravelled, half_drift, half_drifts
-from .system import System
+from ...parallel import root_seed, serial_blas, task_generator
+from ...tomography.protocol import Protocol
+from ..detectors import model_of
+from ..exact.discriminator import calibration
+from ..exact.instrument import check_protocol, second_trial
+from ..exact.trial import converge
+from ..grids import Floats, midpoints, subdivide
+from ..parameters import Readout, check_readout
+from ..seam import Model
+from ..system import Operators
+from .resolution import BASIS_TOLERANCE, check_step
+from .stepping import half_drift, half_drifts
 
 _SERIES_ORDER = 10
 
@@ -49,24 +52,24 @@ class ConditionalRun:
 class _Observer:
     """Integrates one measurement by the splitting of ``unravelling.py``, on a density matrix."""
 
-    def __init__(self, readout: Readout, dt: float) -> None:
-        self.system = system = System(readout, second_trial(readout).shape(BASIS_TOLERANCE))
-        self.discriminator = calibration(readout)[0]
-        self.edges = subdivide(corners(readout, self.discriminator.edges), dt)
-        halves, which = half_drifts(system, self.edges)
-        drifts = [half_drift(system, *half) for half in halves]
+    def __init__(self, model: Model, dt: float) -> None:
+        self.system = system = second_trial(model).system(BASIS_TOLERANCE)
+        self.discriminator, self.efficiency = calibration(model)[0], model.detection.efficiency
+        self.edges = subdivide(system.pulse.edges(self.discriminator.edges), dt)
+        lengths, values, which = half_drifts(system, self.edges)
+        drifts = [half_drift(system, *half) for half in zip(lengths, values, strict=True)]
         self.drifts = [(drifts[first], drifts[second]) for first, second in which.reshape(-1, 2)]
-        field = system.a * np.exp(-1j * self.discriminator.phase)
+        field = system.mode * np.exp(-1j * self.discriminator.phase)
         self.quadrature = field + field.conj().T
         # Normal ordering keeps ⟨x²⟩ − 1 right at the edge of the basis.
-        self.excess = field @ field + (field @ field).conj().T + 2 * np.diag(system.photons)
+        self.excess = field @ field + (field @ field).conj().T + 2 * np.diag(system.rest)
         self.powers = np.array([np.linalg.matrix_power(field, m) for m in range(_SERIES_ORDER)])
 
     def _emit(self, state: Operators, dt: float, noise: float) -> tuple[Operators, float]:
         """Let the light of one step out; return the new state and the detector's reading."""
-        readout, a = self.system.readout, self.system.a
-        leak = -np.expm1(-readout.kappa * dt)
-        seen = readout.efficiency * leak
+        kappa, a = self.system.kappa, self.system.mode
+        leak = -np.expm1(-kappa * dt)
+        seen = self.efficiency * leak
         state = state / np.trace(state).real
         mean = np.sqrt(seen) * np.vdot(self.quadrature, state).real
         reading = mean + np.sqrt(1 + seen * np.vdot(self.excess, state).real - mean**2) * noise
@@ -75,15 +78,15 @@ class _Observer:
             hermite.append((np.sqrt(seen) * reading * hermite[-1] - seen * hermite[-2]) / m)
         kraus = np.tensordot(hermite, self.powers, axes=1)
         state = term = kraus @ state @ kraus.conj().T
-        for lost in range(1, _SERIES_ORDER if readout.efficiency < 1 else 1):
+        for lost in range(1, _SERIES_ORDER if self.efficiency < 1 else 1):
             term = (leak - seen) / lost * a @ term @ a.T
             state = state + term
-        damping = np.exp(-readout.kappa * dt * self.system.photons / 2)
+        damping = np.exp(-kappa * dt * self.system.rest / 2)
         return damping[:, None] * state * damping, reading
 
     def _means(self, state: Operators) -> list[float]:
-        qubit = self.system.qubit_part(state, 0.0).real
-        photons = float(np.diag(state).real @ self.system.photons)
+        qubit = self.system.reduced(state, 0.0).real
+        photons = float(np.diag(state).real @ self.system.rest)
         quadrature = np.vdot(self.quadrature, state).real
         return [quadrature, photons, qubit[1, 1] - qubit[0, 0], 2 * qubit[0, 1]]
 
@@ -91,21 +94,20 @@ class _Observer:
         self, qubit: Operators, random: np.random.Generator
     ) -> tuple[Operators, float, Floats]:
         """Return the qubit's state afterwards, J, and the four means at every edge of a step."""
-        kets = self.system.preparation[:, : len(qubit)]
-        state = kets @ qubit @ kets.conj().T
+        state = self.system.prepared(qubit[None])[0]
         signal, means = 0.0, [self._means(state)]
         weights = self.discriminator.weights_at(midpoints(self.edges))
         for dt, weight, (early, late) in zip(
             np.diff(self.edges), weights, self.drifts, strict=True
         ):
             state = early @ state @ early.conj().T
-            state = state + dt * sum(jump @ state @ jump.T for jump in self.system.qubit_jumps)
+            state = state + dt * sum(jump @ state @ jump.T for jump in self.system.jumps)
             state, reading = self._emit(state, dt, random.standard_normal())
             state = late @ state @ late.conj().T
             state = state / np.trace(state).real
             signal += float(weight * np.sqrt(dt) * reading)
             means.append(self._means(state))
-        return self.system.qubit_part(state, 0.0), signal, np.array(means)
+        return self.system.reduced(state, 0.0), signal, np.array(means)
 
 
 def conditional_run(
@@ -113,13 +115,17 @@ def conditional_run(
 ) -> ConditionalRun:
     """Simulate one run of prepare, measure, reset, gate, measure, as its observer would track it.
 
+    The observer's state follows dρ = Lρ·dt + (cρ + ρc† − ⟨c + c†⟩ρ)dW with c = √(ηκ)·a·exp(−iφ),
+    and each mean of the result is an array over ``times``.
     ``state`` and ``gate`` are names or matrices, as :class:`Protocol` takes them.
     """
-    protocol, seed = check_protocol(Protocol([state], [gate])), root_seed(seed)
-    check_unravelled(readout)
+    model = model_of(check_readout(readout))
+    protocol, seed = check_protocol(model, Protocol([state], [gate])), root_seed(seed)
+    model.check_trajectories()
+    converge(model).warn_if_cut()
     random = task_generator(seed)
     with serial_blas:
-        observer = _Observer(readout, check_step(readout, None))
+        observer = _Observer(model, check_step(model, None))
         qubit, first, before = observer.measure(protocol.states[0], random)
         qubit[:2, :2] = np.tensordot(protocol.channels[0], qubit[:2, :2])
         qubit[:2, 2:], qubit[2:, :2] = 0, 0
@@ -130,7 +136,7 @@ def conditional_run(
     return ConditionalRun(
         readout=readout,
         times=np.concatenate([edges, edges + edges[-1]]),
-        drive=np.tile(drive_at(readout, edges), 2),
+        drive=np.tile(observer.system.pulse.values(edges)[:, 0], 2),
         quadrature=quadrature,
         photons=photons,
         sigma_z=sigma_z,

@@ -1,0 +1,80 @@
+"""The mean response of a detector to each state that it tells apart, from the master equation."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ...parallel import serial_blas
+from ..detectors import model_of
+from ..grids import Floats, subdivide
+from ..parameters import Readout, check_readout
+from ..seam import EXACT_TOLERANCE, Model
+from ..system import Matrix, Operators, squared
+from .chebyshev import BATCH
+from .propagation import Evolution
+from .trial import converge
+
+#: Intervals of the pulse at whose ends the response is given.
+SAMPLES = 128
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Response:
+    """Averages over all records, for the inputs g and e (and f, if it has an outcome of its own).
+
+    ``field[input, time]`` is ⟨a⟩, ``photons[input, time]`` is ⟨a†a⟩, and
+    ``populations[input, time, level]`` are those of the levels, in the readout's basis.
+    """
+
+    readout: Readout
+    times: Floats
+    drive: Floats
+    field: Operators
+    photons: Floats
+    populations: Floats
+
+    def __repr__(self) -> str:
+        return f"Response of {self.readout}: at most {self.photons.max():.3g} photons"
+
+
+def response_of(readout: Readout | Model) -> Response:
+    """Compute the response, with no warning about cutoffs."""
+    return _response(model_of(readout))
+
+
+@functools.lru_cache(maxsize=64)
+def _response(model: Model) -> Response:
+    system = converge(model).system(EXACT_TOLERANCE)
+    length, end, classes = system.pulse.duration, system.pulse.end, model.detection.classes
+    times = np.linspace(0, length, SAMPLES + 1)
+    if end > length:
+        step = max(length, (end - length) / 4) / SAMPLES
+        times = np.append(times, subdivide(np.array([length, end]), step)[1:])
+    operators = np.reshape([system.mode.T, squared(system.mode).T], (2, -1))
+    moments = np.zeros((2, len(classes), len(times)), dtype=complex)
+    populations = np.zeros((len(classes), len(times), system.levels))
+    with serial_blas:
+        evolution = Evolution(model, system, stops=times)
+        for batch in (slice(first, first + BATCH) for first in range(0, len(classes), BATCH)):
+            for at, states in enumerate(evolution.states(system.prepared(classes[batch]))):
+                moments[:, batch, at] = operators @ states.reshape(len(states), -1).T
+                populations[batch, at] = np.einsum(
+                    "kii->ki", system.reduced(states, times[at]).real
+                )
+    drive = system.pulse.values(times)[:, :1].sum(axis=1).real
+    arrays: list[Matrix] = [times, drive, moments[0], moments[1].real, populations]
+    for array in arrays:
+        array.flags.writeable = False
+    return Response(model.source, *arrays)
+
+
+def mean_response(readout: Readout) -> Response:
+    """Return the cavity field, photon number and qubit populations against time.
+
+    They are exact averages over all records, through the pulse and the ring-down, from
+    dρ/dt = −i[H, ρ] + Σ D[L]ρ: ``field[input, time]``, ``photons[input, time]`` and
+    ``populations[input, time, level]``.
+    """
+    converge(model_of(check_readout(readout))).warn_if_cut()
+    return response_of(readout)
