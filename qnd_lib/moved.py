@@ -10,10 +10,10 @@ from types import ModuleType
 
 # Old name: new name, both within this package.
 MOVED = {
-    "compendium.errata.choices": "paper.errata.choices",
-    "compendium.errata.finding": "paper.errata.finding",
-    "compendium.errata.formalism": "paper.errata.formalism",
-    "compendium.errata.formulas": "paper.errata.formulas",
+    "compendium.errata.choices": "paper.errata",
+    "compendium.errata.finding": "paper.errata",
+    "compendium.errata.formalism": "paper.errata",
+    "compendium.errata.formulas": "paper.errata",
     "compendium.explorer": "explorer",
     "compendium.studies.agreement": "paper.studies.agreement",
     "compendium.studies.counter_rotating": "paper.studies.counter_rotating",

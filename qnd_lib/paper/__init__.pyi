@@ -1,5 +1,7 @@
 from .figures import chapters as chapters
 from .studies import agreement as agreement
+from .studies import counter_rotating as counter_rotating
+from .studies import design as design
 from .studies import fig1 as fig1
 from .studies import fig2 as fig2
 from .studies import fig3 as fig3
@@ -7,5 +9,11 @@ from .studies import sm1a as sm1a
 from .studies import sm1b as sm1b
 from .studies import sm1c as sm1c
 from .studies import sm2 as sm2
+from .studies import sm3 as sm3
+from .studies import sm4 as sm4
+from .studies import sm5 as sm5
+from .studies import sm6 as sm6
+from .studies import transmon as transmon
 from .studies.limits import require as require
+from .studies.stored import StoredResults as StoredResults
 from .studies.sweeps import keep as keep

@@ -1,14 +1,19 @@
 """The figures of the book's chapters, gathered under one name for the notebooks."""
 
+from .design import pulses, working_points
 from .destructiveness import decay, mitigation, recipes
 from .detuning import fig3
 from .discrimination import discrimination
 from .models import decoherence, multilevel, snapshot
 from .schematic import fig1
 from .trajectory import convergence, fidelities, fig2, signals
+from .transmon import convergence as transmon_levels
+from .transmon import counter_rotating
+from .transmon import sweep as transmon_sweep
 
 __all__ = [
     "convergence",
+    "counter_rotating",
     "decay",
     "decoherence",
     "discrimination",
@@ -18,7 +23,11 @@ __all__ = [
     "fig3",
     "mitigation",
     "multilevel",
+    "pulses",
     "recipes",
     "signals",
     "snapshot",
+    "transmon_levels",
+    "transmon_sweep",
+    "working_points",
 ]

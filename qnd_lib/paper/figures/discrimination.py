@@ -6,25 +6,19 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...plots.grid import sweep_figure
 from ...plots.style import (
     GREY,
     INK,
     LEVEL_COLOURS,
+    QUANTIFIERS,
     TIME_LABEL,
     WIDTH,
     panel_title,
     styled,
 )
-from ...plots.sweep import (
-    SECOND_ALPHA,
-    draw_quantifiers,
-    engine_keys,
-    footnote,
-    frame_errors,
-    legend_key,
-    quantifier_keys,
-    source,
-)
+from ...plots.sweep import footnote, legend_key, source
+from ..studies.sweeps import fitted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -56,20 +50,12 @@ def discrimination(
     """Return SM V's weight function, and the quantifiers under both discriminators."""
     figure, (left, right) = plt.subplots(1, 2, figsize=(WIDTH, 5.2), width_ratios=(1, 1.9))
     _draw_weights(left, weights)
-    lines = dict(zip(curves["discriminator"].values, ("-", "--"), strict=True))
-    for (rule, line), alpha in zip(lines.items(), (1.0, SECOND_ALPHA), strict=True):
-        chosen = {"discriminator": rule}
-        draw_quantifiers(right, curves.sel(chosen), estimates.sel(chosen), line, alpha)
+    fits = fitted(estimates).rename({name: f"{name}_fit" for name in QUANTIFIERS})
+    sweep_figure(curves, fits, x="delta", quantities=list(QUANTIFIERS), ax=right)
     right.plot(optima["delta"].values.flat, 1 - optima["value"].values.ravel(), "*", **_STAR)
-    frame_errors(right, curves, margins=(1.25, 1.15))
-    keys = [legend_key(f"{rule}, exact", linestyle=line) for rule, line in lines.items()]
-    keys += [legend_key("optimum", marker="*", **_STAR), *engine_keys(estimates)]
-    right.legend(
-        handles=[*quantifier_keys(), *keys],
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.17),
-        ncols=3,
-    )
+    drawn: Any = right.get_legend()
+    keys = [*drawn.legend_handles, legend_key("optimum", marker="*", **_STAR)]
+    right.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
     panel_title(right, "b", "Sign of $J$ against optimized discrimination")
     footnote(figure, f"Lines: exact. Markers: {source(estimates)}, ±1σ.")
     return figure

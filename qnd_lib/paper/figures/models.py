@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...plots.choi import choi_bars
+from ...plots.choi import choi_bars, choi_table
 from ...plots.style import (
     BLUE,
     DETUNING_LABEL,
@@ -22,8 +22,8 @@ from ...plots.style import (
     panel_title,
     styled,
 )
-from ...plots.sweep import FLOOR, footnote, plain_log_axis
-from .bars import bars_note, fitted_bars
+from ...plots.sweep import FLOOR, footnote, plain_log_axis, source
+from ..studies.sweeps import fitted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,7 +52,7 @@ def snapshot(matrices: "xr.Dataset", delta: float) -> Figure:
         (coherent, "coherence", r"$|\zeta|$"),
     ):
         plain_log_axis(ax)
-        lowest = max(float(matrices[name].min()) / 2, FLOOR)
+        lowest = max(float(matrices[name].min()) / 2, 1.1 * FLOOR)
         ax.set(xlabel=DETUNING_LABEL, ylabel=label, ylim=(lowest, 1))
     panel_title(wrong, "a", "Wrong outcomes")
     panel_title(coherent, "b", "Surviving coherence")
@@ -65,28 +65,29 @@ def snapshot(matrices: "xr.Dataset", delta: float) -> Figure:
         title = rf"$|{UPSILON}_{'ge'[outcome]}|$ at $\Delta/g={delta:g}$"
         panel_title(ax, "cd"[outcome], title)
     bottom.legend(handles=handles, loc="outside lower center", ncols=3)
-    footnote(figure, "No shot noise. Bars on a square-root scale.")
+    footnote(figure, "No shot noise. Bars on a square-root scale, and none below 0.0005.")
     return figure
 
 
 @styled
 def decoherence(estimates: "xr.Dataset", cause: str) -> Figure:
-    """Return the fitted Choi matrices at each detuning, with one bar for each rate of ``cause``."""
-    chosen = estimates.sel(cause=cause)
-    deltas = chosen["delta"].values
+    """Return the fitted Choi matrices at each detuning, with a line for each rate of ``cause``."""
+    chosen = fitted(estimates).sel(cause=cause)
+    deltas, rates = chosen["delta"].values, chosen["rate"].values
     symbol = r"\gamma" if cause == "gamma" else r"\gamma_\phi"
-    figure = plt.figure(figsize=(WIDTH, 3.0 * len(deltas) + 0.7))
+    noise = chosen.attrs["shots"] ** -0.5
+    figure = plt.figure(figsize=(WIDTH, (0.8 * len(rates) + 0.9) * len(deltas) + 0.7))
     panels = figure.subfigures(squeeze=False).item()  # keeps the legend above the footnote
-    for letter, delta, row in zip(
-        "abcd", deltas, panels.subplots(len(deltas), 2, squeeze=False), strict=False
-    ):
-        upsilon = chosen["upsilon"].sel(delta=delta)
-        bars = {f"${symbol}/g={rate:g}$": upsilon.sel(rate=rate) for rate in chosen["rate"].values}
-        for outcome, ax in enumerate(row):
-            handles = fitted_bars(ax, bars, outcome, (BLUE, GREEN, YELLOW, RED), chosen)
-        panel_title(row[0], letter, rf"$\Delta/g={delta:g}$")
+    for (row, outcome), ax in np.ndenumerate(panels.subplots(len(deltas), 2, squeeze=False)):
+        upsilon = chosen["upsilon"].isel(delta=row)
+        series = {f"${symbol}/g={rate:g}$": upsilon.sel(rate=rate) for rate in rates}
+        handles = choi_table(
+            ax, series, outcome, colours=(BLUE, GREEN, YELLOW, RED), smallest=noise
+        )
+        title = rf"$|{UPSILON}_{'ge'[outcome]}|$ at $\Delta/g={deltas[row]:g}$"
+        panel_title(ax, chr(ord("a") + 2 * row + outcome), title)
     panels.legend(handles=handles, loc="outside lower center", ncols=len(handles), fontsize=11)
-    footnote(figure, bars_note(chosen))
+    footnote(figure, f"Simulated {source(chosen)}. Blank: below the shot noise, {noise:.2g}.")
     return figure
 
 

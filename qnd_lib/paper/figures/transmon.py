@@ -59,10 +59,11 @@ def sweep(curves: "xr.Dataset", marked: float) -> Figure:
 @styled
 def convergence(cut: "xr.Dataset", converged: Mapping[str, Any]) -> Figure:
     """Return the error that each number of transmon levels leaves in the four scores."""
-    figure, ax = plt.subplots(figsize=(0.75 * WIDTH, 3.8))
+    figure, ax = plt.subplots(figsize=(WIDTH, 3.8))
+    cut = cut.sortby("cut")
     _draw(ax, cut["cut"], {name: abs(cut[name] - converged[name]) for name in _LOOKS})
     ax.yaxis.set_major_formatter(lambda value, _: f"$10^{{{np.log10(value):.0f}}}$")
-    ax.set(xlabel="transmon levels kept", ylabel=f"distance from {converged['levels']} levels")
+    ax.set(xlabel="transmon levels kept", ylabel="distance from the converged value")
     ax.set_xticks(cut["cut"].values)
     ax.legend(
         ax.lines, ["$F$", "$Q$", "$D$", "leakage"], loc="center left", bbox_to_anchor=(1, 0.5)
@@ -75,9 +76,7 @@ def convergence(cut: "xr.Dataset", converged: Mapping[str, Any]) -> Figure:
 def tomography(estimate: "xr.Dataset") -> Figure:
     """Return the fitted Choi matrices beside the exact ones, on the levels g and e."""
     fitted = f"{estimate.attrs['shots']:,} trajectories per setting{origin(estimate)}"
-    return choi_figure(
-        {fitted: estimate["upsilon"].values, "exact": estimate["exact_upsilon"].values}
-    )
+    return choi_figure({fitted: estimate["upsilon"], "exact": estimate["exact_upsilon"]})
 
 
 def _draw_two_levels(ax: Axes, swept: "xr.Dataset") -> None:
@@ -91,7 +90,7 @@ def _draw_two_levels(ax: Axes, swept: "xr.Dataset") -> None:
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.set(xlabel=DETUNING_LABEL, ylabel=look.label)
     ax.legend([ax.lines[2], ax.lines[0]], ["full Hamiltonian", "rotating-wave"], loc="upper center")
-    panel_title(ax, "a", rf"Two levels, $\omega_c={swept.attrs['cavity_frequency']:g}g$")
+    panel_title(ax, "a", "Two levels")
 
 
 def _draw_leakage(ax: Axes, scan: "xr.Dataset") -> None:
@@ -100,12 +99,13 @@ def _draw_leakage(ax: Axes, scan: "xr.Dataset") -> None:
     ax.plot(frequencies, leakage, LEAKAGE.marker, color=LEAKAGE.colour, label="full Hamiltonian")
     ax.axhline(scan.attrs["leakage"], color=GREY, linestyle="--", label="rotating-wave")
     for name, x, y in zip(scan["resonance"].values, frequencies, leakage, strict=True):
-        ax.annotate(name, (x, y), (4, 5), textcoords="offset points", fontsize=9)
+        ax.annotate(name, (x, y), (0, -14), textcoords="offset points", ha="center", fontsize=9)
     ax.set(
         xlabel=r"cavity frequency $\omega_c/g$",
         ylabel="leakage",
         ylim=(0, 1.1 * max(leakage.max(), scan["background"].max().item())),
     )
+    ax.margins(x=0.08)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 0.12))
     panel_title(ax, "b", rf"Transmon, $\Delta={scan.attrs['delta']:g}g$")
 

@@ -8,126 +8,102 @@ import xarray as xr
 
 import qnd_lib as qnd
 
-from ...cache import cached
 from ...compendium.claims import markdown_table
 from ...compendium.run import Run
 from . import sweeps
-from .statements import ROUNDING, Statements, best, reach
+from .statements import ROUNDING, Statements, best
 
-DISCRIMINATORS = ("sign", "optimized")
-PAPER_SHOTS = 10_000
+__all__ = ["calibration", "optima", "record_claims", "table"]
+
 _SYMBOLS = {"fidelity": "F", "qndness": "Q"}
+_STATED = {"sign": (17, 19), "optimized": (19, 21)}  # Δ/g of the best F and Q
+_PAPER_SHOTS = 10_000
 
 
-def readouts(readout: qnd.Readout, deltas: Sequence[float], *, fine: bool = False) -> xr.DataArray:
-    """Return the grid over ``discriminator`` and ``delta``; ``fine`` adds the midpoints."""
-    detunings = sweeps.numbers("deltas", deltas, fewest=2)
-    return sweeps.grid(
-        readout,
-        discriminator=DISCRIMINATORS,
-        delta=sweeps.refined(detunings) if fine else detunings,
-    )
-
-
-def filter_point(readout: qnd.Readout) -> dict[str, Any]:
-    """Return the mean quadratures, and the weights and threshold that follow from them."""
-    response, rule = qnd.mean_response(readout), qnd.calibrate(readout)
-    during = response.times <= readout.duration
-    return {
-        "time": response.times[during],
-        "quadrature": 2 * response.field[:, during].real,
-        "edges": rule.edges,
-        "weights": rule.weights,
-        "threshold": rule.thresholds[0],
-    }
-
-
-def weighting(readout: qnd.Readout) -> xr.Dataset:
-    """Return ⟨a+a†⟩ for the inputs g and e, and the optimized ``weights`` between their edges."""
-    point = cached(filter_point, readout=readout.replace(discriminator="optimized"))
+def calibration(response: Any, rule: Any) -> xr.Dataset:
+    """Label ⟨a+a†⟩ of a ``mean_response``, and the ``weights`` that ``calibrate`` found."""
+    quadrature = ("input", "time"), 2 * response.field.real
     return xr.Dataset(
-        {
-            "quadrature": (("input", "time"), point["quadrature"]),
-            "weights": ("bin", point["weights"]),
-        },
-        coords={"input": ["g", "e"], "time": point["time"], "edge": point["edges"]},
-        attrs={"threshold": point["threshold"], "delta": readout.delta},
+        {"quadrature": quadrature, "weights": ("bin", rule.weights)},
+        coords={"input": ["g", "e"], "time": response.times, "edge": rule.edges},
+        attrs={"threshold": rule.thresholds[0], "delta": response.readout.delta},
     )
 
 
 def optima(curves: xr.Dataset) -> xr.Dataset:
     """Return the ``delta`` and the ``value`` of the best F and Q, for each discriminator."""
-    found = np.array(
-        [[best(curves[name].sel(discriminator=d)) for name in _SYMBOLS] for d in DISCRIMINATORS]
-    )
-    dims = ("discriminator", "quantifier")
-    return xr.Dataset(
-        {"delta": (dims, found[..., 0]), "value": (dims, found[..., 1])},
-        coords={"discriminator": list(DISCRIMINATORS), "quantifier": list(_SYMBOLS)},
-    )
+    coords = {"discriminator": list(curves["discriminator"].values), "quantifier": list(_SYMBOLS)}
+    rules = (curves.sel(discriminator=rule) for rule in coords["discriminator"])
+    found = np.array([[best(curve[name]) for name in _SYMBOLS] for curve in rules])
+    dims = list(coords)
+    return xr.Dataset({"delta": (dims, found[..., 0]), "value": (dims, found[..., 1])}, coords)
 
 
 def table(found: xr.Dataset) -> str:
     """Return the result of :func:`optima` as Markdown."""
+    columns = (found[name].values for name in ("discriminator", "delta", "value"))
     rows = [
-        [name, *(f"{1 - v:.4f} at {d:.1f}" for d, v in zip(deltas, values, strict=True))]
-        for name, deltas, values in zip(
-            DISCRIMINATORS, found["delta"].values, found["value"].values, strict=True
-        )
+        [name, *map("{:.4f} at {:.1f}".format, 1 - values, deltas)]
+        for name, deltas, values in zip(*columns, strict=True)
     ]
-    return markdown_table(
-        ["discriminator", r"least $1-F$, at $\Delta/g$", r"least $1-Q$, at $\Delta/g$"], rows
-    )
+    header = ["discriminator", r"least $1-F$, at $\Delta/g$", r"least $1-Q$, at $\Delta/g$"]
+    return markdown_table(header, rows)
 
 
 def record_claims(run: Run, curves: xr.Dataset, weights: xr.Dataset) -> None:
     """Check the optima and the conclusions of SM V."""
-    says = Statements(run, "SM V", ["deltas"])
-    found = optima(curves)
-    stated = {"sign": {"fidelity": 17, "qndness": 19}, "optimized": {"fidelity": 19, "qndness": 21}}
-    for rule, places in stated.items():
-        chosen = curves.sel(discriminator=rule)
-        for name, place in places.items():
-            statement = (
-                rf"Detuning $\Delta/g$ of the best ${_SYMBOLS[name]}$, {rule} discriminator."
-            )
-            says.optimum(statement, place, chosen[name], PAPER_SHOTS)
+    claims = Statements(run, "SM V", ["deltas"])
+    found, gain = optima(curves), curves[[*_SYMBOLS, "destructiveness"]].diff("discriminator")
+    for rule, places in _STATED.items():
+        for (name, symbol), place in zip(_SYMBOLS.items(), places, strict=True):
+            statement = rf"Detuning $\Delta/g$ of the best ${symbol}$, {rule} discriminator."
+            claims.optimum(statement, place, curves[name].sel(discriminator=rule), _PAPER_SHOTS)
 
-        def distance(chosen: xr.Dataset = chosen) -> tuple[float, float]:
-            first, second = chosen["fidelity"], chosen["qndness"]
-            widths = reach(first, PAPER_SHOTS, np.inf), reach(second, PAPER_SHOTS, -np.inf)
-            return best(second)[0] - best(first)[0], float(np.hypot(*widths))
-
-        says.estimated(
-            f"Distance between the two optima, {rule} discriminator.",
-            2,
-            distance,
-            "Tolerance: those of the two optima, added in quadrature.",
+    def about_two(statement: str, distances: np.ndarray, text: str) -> None:
+        claims.holds(
+            statement,
+            lambda: (np.all(abs(distances - 2) < 1), text.format(*distances)),
+            paper="about 2",
+            note="Within 1, as a difference of two detunings that are printed as whole numbers.",
         )
-    moves = found["delta"].diff("discriminator").values[0]
-    says.holds(
+
+    about_two(
+        "The best $Q$ lies beyond the best $F$, about as far with either discriminator.",
+        np.diff(found["delta"], axis=1).ravel(),
+        "by {:.1f} and {:.1f}",
+    )
+    about_two(
         "Optimizing moves both optima to larger detuning.",
-        lambda: (np.all(moves > 0), "F by {:+.1f}, Q by {:+.1f}".format(*moves)),
+        np.diff(found["delta"], axis=0).ravel(),
+        "F by {:+.1f}, Q by {:+.1f}",
     )
-    gain = curves.diff("discriminator")
-    at_best = found["value"].diff("discriminator").values[0]
-    says.holds(
-        "Optimizing improves the best $F$ and $Q$.",
-        lambda: (np.all(at_best > 0), "F by {:+.4f}, Q by {:+.4f}".format(*at_best)),
-    )
-    least = [float(gain[name].min()) for name in _SYMBOLS]
-    says.holds(
-        "Optimizing improves $F$ and $Q$ at every detuning.",
-        lambda: (min(least) > 0, "least gain: {:+.4f} in F, {:+.4f} in Q".format(*least)),
-        note="The SM speaks of an overall improvement. The loss is at the smallest detunings, "
-        "and within its shot noise.",
+    gains = [*np.diff(found["value"], axis=0).ravel(), *(gain[name].mean() for name in _SYMBOLS)]
+    text = "at best, F by {:+.4f} and Q by {:+.4f}; on average by {:+.4f} and {:+.4f}"
+    claims.holds(
+        "Optimizing improves $F$ and $Q$ overall.",
+        lambda: (min(gains) > 0, text.format(*gains)),
+        note=f"At the smallest detunings $F$ loses up to {-gain['fidelity'].min():.4f}.",
     )
     moved = float(abs(gain["destructiveness"]).max())
-    says.holds(
+    claims.holds(
         "Optimizing leaves $D$ as it was.", lambda: (moved < ROUNDING, f"D moves by {moved:.5f}")
     )
     ground, excited = np.abs(weights["quadrature"].values[:, -1])
-    says.holds(
+    claims.holds(
         "State $e$ displaces the cavity less than state $g$.",
         lambda: (excited < ground, f"final |⟨a+a†⟩|: {excited:.2f} and {ground:.2f}"),
     )
+
+
+# The rest serves only readers' copies of released notebooks.
+
+
+def readouts(readout: qnd.Readout, deltas: Sequence[float], *, fine: bool = False) -> xr.DataArray:
+    deltas = sweeps.numbers("deltas", deltas, fewest=2)
+    deltas = sweeps.refined(deltas) if fine else deltas
+    return sweeps.grid(readout, discriminator=list(_STATED), delta=deltas)
+
+
+def weighting(readout: qnd.Readout) -> xr.Dataset:
+    readout = readout.replace(discriminator="optimized")
+    return calibration(qnd.mean_response(readout), qnd.calibrate(readout))

@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,43 +12,46 @@ from scipy.optimize import brentq
 
 import qnd_lib as qnd
 
-from ...compendium.claims import markdown_table
+from ...compendium.claims import MISPRINT, WITHIN_RESOLUTION, markdown_table
 from ...compendium.run import Run
-from ...errors import check_number
+from ...errors import check_number, check_numbers
 from ...readout import analytic
-from . import sweeps
 from .sm3 import cavity
 from .statements import Statements
+
+__all__ = ["describe", "effort_table", "record_claims", "rescaling", "shifts", "spectrum"]
 
 _LARGEST_FACTOR = 1e6
 
 
-def _dressed(bare: Sequence[float], couplings: Sequence[float]) -> np.ndarray:
-    """Return the eigenvalue of a tridiagonal matrix that each bare energy turns into.
+def dressed_energies(delta: float, anharmonicity: float, excitations: int) -> np.ndarray:
+    """Return, by the transmon's level, the energies of the states with this many excitations.
 
-    Its eigenvalues never cross as the coupling grows, so they keep the order of the bare ones.
+    They form a closed block of the rotating-wave Hamiltonian. It is tridiagonal, so its
+    eigenvalues never cross as the coupling grows, and keep the order of the bare ones.
     """
-    return eigvalsh_tridiagonal(np.array(bare, float), couplings)[np.argsort(np.argsort(bare))]
+    level = np.arange(excitations + 1)
+    bare = delta * level + anharmonicity / 2 * level * (level - 1)
+    couplings = np.sqrt(level[1:] * level[:0:-1])
+    return eigvalsh_tridiagonal(bare, couplings)[np.argsort(np.argsort(bare))]
 
 
 def spectrum(delta: float, anharmonicity: float) -> dict[str, float]:
     """Return the ``shift`` χ′, the cavity's mean ``pull`` and the qubit's ``lamb`` shift.
 
-    They come from diagonalising the blocks with one and two excitations, which are closed under
-    the rotating-wave Hamiltonian however many levels the transmon has.
+    They come from diagonalising the blocks with one and two excitations.
     """
-    g1, e0 = _dressed([0, delta], [1])
-    _, e1, _ = _dressed([0, delta, 2 * delta + anharmonicity], [np.sqrt(2), np.sqrt(2)])
+    (g1, e0), (_, e1, _) = (dressed_energies(delta, anharmonicity, n) for n in (1, 2))
     return {"shift": (e1 - e0 - g1) / 2, "pull": (e1 - e0 + g1) / 2, "lamb": e0 - delta}
 
 
-def shifts(anharmonicity: float, reach: float = 20.0) -> xr.Dataset:
+def shifts(anharmonicity: float) -> xr.Dataset:
     """Return χ′ by ``formula`` and by ``diagonalisation``, and the ``two_level`` χ, against Δ.
 
     Values within g of the g-e and e-f resonances are NaN.
     """
     check_number("anharmonicity", anharmonicity, above=-1e6, at_most=-1e-3)
-    deltas = np.linspace(-reach, reach, 321)
+    deltas = np.linspace(-20, 20, 321)
     clear = deltas[(np.abs(deltas) >= 1) & (np.abs(deltas + anharmonicity) >= 1)]
     columns = {
         "formula": analytic.dispersive_shift(clear, anharmonicity),
@@ -74,7 +79,7 @@ def _matching_detuning(delta: float, anharmonicity: float) -> float:
 
 def rescaling(deltas: Sequence[float], anharmonicity: float) -> xr.Dataset:
     """Return the Δ′ that restores χ = 1/|Δ|, on each ``side`` of the cavity, by both methods."""
-    sizes = sorted({abs(delta) for delta in sweeps.numbers("deltas", deltas)})
+    sizes = sorted({abs(delta) for delta in check_numbers("deltas", deltas)})
     check_number("the size of each of deltas", sizes[0], above=0)
     signed = np.outer([1, -1], sizes)
     columns = {
@@ -126,87 +131,68 @@ def describe(readout: qnd.Readout, anharmonicity: float) -> str:
     )
 
 
-def _record_formulas(says: Statements, anharmonicity: float) -> None:
-    far = 200.0  # where the next order of perturbation theory is below 0.1 %
-    exact = spectrum(far, anharmonicity)
-    shift = float(analytic.dispersive_shift(far, anharmonicity))
-    note = r"Against diagonalisation at $\Delta/g=200$, within 1 %."
-
-    def ratio(printed: float, name: str) -> tuple[bool, str]:
-        return abs(
-            printed / exact[name] - 1
-        ) < 0.01, f"formula ÷ exact = {printed / exact[name]:.3f}"
-
-    says.holds(r"$\chi'=g^2/\Delta-g^2/(\Delta+\alpha)$.", lambda: ratio(shift, "shift"), note=note)
-    says.holds(
-        r"The cavity moves by $-g^2/(\Delta+\alpha)$.",
-        lambda: ratio(-1 / (far + anharmonicity), "pull"),
-        note=note,
-    )
-    says.holds(
-        r"The qubit moves by $\chi'$.",
-        lambda: ratio(shift, "lamb"),
-        note=note + r" It moves by $g^2/\Delta$.",
-    )
-
-    def restored(side: int) -> tuple[bool, str]:
-        printed = side * analytic.rescaled_detuning(19.2, anharmonicity)
-        gain = abs(float(analytic.dispersive_shift(printed, anharmonicity))) * 19.2
-        return abs(gain - 1) < 0.01, f"|χ′/χ| = {gain:.3f} at Δ′ = {printed:.2f}"
-
-    says.holds(
-        r"The printed $\Delta'$ restores the shift for a qubit below the cavity.",
-        lambda: restored(-1),
-        note=r"For $|\Delta|/g=19.2$. It does so exactly for a qubit above the cavity.",
-    )
-
-
 def record_claims(run: Run, readout: qnd.Readout, anharmonicity: float) -> None:
     """Check the formulas and the estimates of SM VI."""
-    says = Statements(run, "SM VI")
-    _record_formulas(says, anharmonicity)
+    claims = Statements(run, "SM VI")
+    rescaled = partial(analytic.rescaled_detuning, anharmonicity=anharmonicity)
+    shift = partial(analytic.dispersive_shift, anharmonicity=anharmonicity)
+    far, delta = 200.0, readout.delta  # at 200g the next order is below 0.1 %
 
-    def rescaled(delta: float) -> float:
-        return float(analytic.rescaled_detuning(delta, anharmonicity))
+    def formula(statement: str, printed: Any, exact: Any, note: str, **how: Any) -> None:
+        def evidence() -> tuple[bool, str]:
+            value = float(printed())
+            return abs(
+                value / exact - 1
+            ) < 1e-3, f"{exact:.4g}, where the formula gives {value:.4g}"
 
-    def factors(delta: float) -> tuple[float, float]:
-        return effort(readout, float(analytic.dispersive_shift(delta, anharmonicity)))
+        claims.holds(statement, evidence, note=f"Within 0.1 %. {note}", **how)
 
-    says.printed(r"$\Delta'/g$ for $|\Delta|/g=3$.", "3", lambda: rescaled(3))
-    says.printed(r"$\Delta'/g$ for $|\Delta|/g=40$.", "9", lambda: rescaled(40))
-    says.printed(
+    exact, how = spectrum(far, anharmonicity), r"Diagonalised at $\Delta/g=200$."
+    formula(r"$\chi'=g^2/\Delta-g^2/(\Delta+\alpha)$.", lambda: shift(far), exact["shift"], how)
+    formula(
+        r"The cavity moves by $-g^2/(\Delta+\alpha)$.",
+        lambda: -1 / (far + anharmonicity),
+        exact["pull"],
+        how,
+    )
+    formula(
+        r"The qubit moves by $\chi'$.",
+        lambda: shift(far),
+        exact["lamb"],
+        how + r" It moves by $g^2/\Delta$, which changes only a phase.",
+        otherwise=MISPRINT,
+    )
+    formula(
+        r"The printed $\Delta'$ restores the size of the shift.",
+        lambda: abs(shift(rescaled(delta))),
+        1 / delta,
+        "It puts the qubit above the cavity.",
+    )
+    formula(
+        r"The critical photon number is $(g/2\Delta)^2$.",
+        lambda: (2 * delta) ** -2,
+        analytic.critical_photon_number(delta),
+        r"The fraction is upside down: it is $(\Delta/2g)^2$.",
+        otherwise=MISPRINT,
+    )
+    claims.printed(r"$\Delta'/g$ for $|\Delta|/g=3$.", "3", lambda: float(rescaled(3)))
+    claims.printed(r"$\Delta'/g$ for $|\Delta|/g=40$.", "9", lambda: float(rescaled(40)))
+    claims.printed(
         "Factor by which the detuning of point (ii) must shrink.",
         "3",
-        lambda: 19.2 / rescaled(19.2),
+        lambda: delta / float(rescaled(delta)),
     )
-    says.printed(
+    claims.printed(
         r"Factor by which $\Omega T$ must grow to restore the signal.",
         "2.5",
-        lambda: max(*factors(6.4), *factors(-6.4)),
+        lambda: max(max(effort(readout, float(shift(side * delta / 3)))) for side in (1, -1)),
         note=r"The largest of four readings of the SM's formula: $\Delta/g=\pm6.4$, raising "
-        r"$\Omega$ or $T$.",
+        r"$\Omega$ or $T$. The SM calls its factor an estimate, and errs on the safe side.",
     )
-    stronger = readout.replace(delta=2 / readout.kappa, drive=readout.drive * 2.5 / 2)
-    says.printed(
+    claims.printed(
         r"Photons at $2\chi=\kappa$ once $\Omega T$ has grown by 2.5 and $T$ has doubled.",
         "2.5",
-        lambda: cavity(stronger).steady_photons,
+        lambda: 1.25**2 * cavity(readout.replace(delta=2 / readout.kappa)).steady_photons,
+        note="Both numbers are round estimates: 2.5 photons would make the factor 2.6.",
+        otherwise=WITHIN_RESOLUTION,
     )
-    says.holds(
-        "The critical photon number is $(g/2\\Delta)^2$.",
-        lambda: (
-            np.isclose((1 / (2 * readout.delta)) ** 2, critical_by_splitting(readout.delta)),
-            f"{critical_by_splitting(readout.delta):.1f} at Δ/g = {readout.delta:g}",
-        ),
-        paper=f"{(1 / (2 * 19.2)) ** 2:.5f}",
-        note=r"It is $(\Delta/2g)^2$, where the splitting has grown by $\sqrt2$.",
-    )
-
-
-def critical_by_splitting(delta: float) -> float:
-    """Return the photon number at which a Jaynes-Cummings doublet is split by √2·|Δ|."""
-
-    def excess(photons: float) -> float:
-        return float(np.ptp(_dressed([0, delta], [np.sqrt(photons)])) - np.sqrt(2) * abs(delta))
-
-    return brentq(excess, 0, delta**2)

@@ -14,7 +14,6 @@ from ...compendium.run import Run
 from ...errors import check_integer, check_numbers
 from ...readout.parameters import parameter_names
 
-UPSILON_DIMS = ("outcome", "i", "j", "k", "l")
 STORED = "tomography"
 """The name of the data file in which a notebook keeps its counts and fits."""
 _ESTIMATED = ["fidelity", "qndness", "destructiveness", "upsilon"]
@@ -98,17 +97,3 @@ def tomography(
         return "trajectories" if readout in simulated else "exact"
 
     return fitted(_swept(readouts, shots=shots, engine=engine, **sampling))
-
-
-COUNTS_DIMS = ("state", "gate", "first", "second")
-
-
-def collect(readouts: xr.DataArray, points: Sequence[dict[str, Any]]) -> xr.Dataset:
-    columns = {name: np.reshape([p[name] for p in points], readouts.shape) for name in points[0]}
-    return xr.Dataset({name: readouts.copy(data=values) for name, values in columns.items()})
-
-
-def fitted_point(counts: np.ndarray, bootstrap: int, seed: int) -> dict[str, Any]:
-    fit = qnd.reconstruct(qnd.Counts(counts), bootstrap=bootstrap, seed=seed)
-    errors = {f"{name}_std": fit.std[name] for name in _ESTIMATED[:3]}
-    return {name: getattr(fit.instrument, name) for name in _ESTIMATED} | errors

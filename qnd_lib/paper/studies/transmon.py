@@ -2,206 +2,204 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import qnd_lib as qnd
 
-from ...cache import cached, cached_map
+from ...cache import cached_map
+from ...compendium.claims import markdown_table
 from ...compendium.run import Run
-from ...errors import InputError, check_integer, check_number
-from ...instrument.quantifiers import QUANTIFIERS
-from ...readout.analytic import decay_destructiveness, dispersive_shift, purcell_rate
-from ...readout.exact import protocol_probabilities
-from . import sweeps
-from .statements import Statements
+from ...errors import InputError, check_number
+from .statements import STANDARD_ERRORS, Statements
+from .stored import thinned
 
-SCORES = (*QUANTIFIERS, "leakage")
+__all__ = [
+    "as_stored",
+    "check_parameters",
+    "estimate_table",
+    "final_responses",
+    "leakage_table",
+    "purcell_destructiveness",
+    "record_claims",
+    "score_table",
+]
+
+SCORES = ("fidelity", "qndness", "destructiveness", "leakage")
 #: The notebook's names for the readout. Three have a prefix, so that a parameter file that sets
 #: the two-level chapters' Δ, Ω and T leaves the transmon's alone.
 PARAMETERS = (
     *("transmon_delta", "transmon_drive", "transmon_duration"),
     *("anharmonicity", "kappa", "gamma", "gamma_phi", "efficiency"),
 )
-_QUICK_SHOTS = 1000
+
+
+def check_parameters(run: Run) -> None:
+    """Refuse parameters at which the chapter's formulas divide by zero."""
+    given = run.parameters
+    check_number("kappa", given["kappa"], above=0)
+    deltas = [given["transmon_delta"], -abs(given["transmon_delta"]), *given["transmon_deltas"]]
+    if (delta := -given["anharmonicity"]) in deltas:
+        raise InputError(f"a detuning of {delta:g} puts the e-f transition on the cavity")
+
+
+def final_leakage(readout: qnd.Readout) -> float:
+    """Return the population above e at the end, averaged over the inputs g and e."""
+    return float(qnd.mean_response(readout).populations[:2, -1, 2:].sum() / 2)
+
+
+def final_responses(cases: Mapping[Any, qnd.Readout], dim: str = "case") -> xr.Dataset:
+    """Return the ``leakage`` at the end of each readout's ``mean_response``, through the cache."""
+    inputs = [{"readout": readout} for readout in cases.values()]
+    leakage = cached_map(final_leakage, inputs, progress="mean responses")
+    return xr.Dataset({"leakage": (dim, leakage)}, coords={dim: list(cases)})
+
+
+def as_stored(
+    counts: qnd.Counts, fit: qnd.Fit, exact: qnd.Instrument, readout: qnd.Readout
+) -> xr.Dataset:
+    """Return a tomography of ``readout`` in the form in which it is saved."""
+    many = 10**13  # the exact probabilities, with leaked levels read again, to 3e-7
+    chances = qnd.simulate_counts(readout, many, seed=0, engine="exact").array / many
+    cells, elements = ("state", "gate", "first", "second"), ("outcome", "i", "j", "k", "l")
+    variables: dict[str, Any] = {
+        "counts": (cells, counts.array),
+        "probabilities": (cells, chances),
+        "upsilon": (elements, fit.instrument.upsilon),
+        "exact_upsilon": (elements, exact.upsilon[:, :2, :2]),
+    }
+    for name in SCORES[:3]:
+        variables |= {name: fit.estimate[name], f"{name}_std": fit.std[name]}
+    made = {"delta": readout.delta, "readout": json.dumps(readout.to_dict())}
+    return xr.Dataset(variables, attrs={"shots": int(counts.shots.max()), **made})
+
+
+def score_table(data: xr.Dataset, dim: str, heading: str) -> str:
+    """Return F, Q, D and leakage as a Markdown table, a row for each value of ``dim``."""
+    rows = [
+        [str(label), *(f"{abs(error):.4f}" for error in (1 - f, 1 - q, d, leakage))]
+        for label, f, q, d, leakage in zip(*(data[n].values for n in (dim, *SCORES)), strict=True)
+    ]
+    return markdown_table([heading, "1 − F", "1 − Q", "D", "leakage"], rows)
+
+
+def leakage_table(leaked: xr.Dataset) -> str:
+    """Return :func:`final_responses` as a Markdown table."""
+    rows = [[case, f"{abs(value):.4f}"] for case, value in leaked["leakage"].to_series().items()]
+    return markdown_table(["exact" + " (stored)" * ("provenance" in leaked.attrs), "above e"], rows)
+
+
+def estimate_table(run: Run, estimate: xr.Dataset, exact: xr.Dataset) -> str:
+    """Return the fitted F, Q and D beside the exact ones as a Markdown table."""
+    rows = []
+    for symbol, name in zip("FQD", SCORES, strict=False):
+        value, std = (run.sampled(float(estimate[key])) for key in (name, f"{name}_std"))
+        rows.append([symbol, f"{value} ± {std}", f"{exact[name].item():.4f}"])
+    return markdown_table(["", "tomography (sampled)", "exact"], rows)
+
+
+def purcell_destructiveness(readout: qnd.Readout) -> float:
+    """Return the D that decay alone would give, Purcell's at the rate of an empty cavity."""
+    rate = readout.gamma + qnd.analytic.purcell_rate(readout.delta, readout.kappa)
+    return float(qnd.analytic.decay_destructiveness(rate, readout.duration))
+
+
+def record_claims(run: Run, compared: xr.Dataset, curves: xr.Dataset) -> None:
+    """Judge the SM's predictions, from the qubit and the transmon, each before its model."""
+    claims = Statements(run, "SM VI, simulated", also=[*PARAMETERS, "transmon_deltas"])
+    q2, q3 = np.diff(compared["qndness"])[::2]
+    d2, d3 = -np.diff(compared["destructiveness"])[::2]
+
+    def asymmetric() -> tuple[bool, str]:
+        below, above = curves["qndness"].sel(delta=[-6.4, 6.4]).values
+        error = np.sqrt((below * (1 - below) + above * (1 - above)) / (2 * 20_000))
+        text = f"Q = {below:.3f} and {above:.3f} at Δ/g = ∓6.4"
+        return abs(above - below) > STANDARD_ERRORS * error, text
+
+    claims.holds(
+        "Non-dispersive effects are larger for a transmon than for a two-level qubit.",
+        lambda: (
+            q3 > q2 and d3 > d2,
+            f"1 − Q: {q3:.3f} against {q2:.3f}; D: {d3:.3f} against {d2:.3f}",
+        ),
+        note="Excess over the dispersive model, at the SM's point and at point (ii).",
+    )
+    claims.holds(
+        r"The level $f$ breaks the symmetry between the signs of $\Delta$.",
+        asymmetric,
+        note="By more than two standard errors at 20,000 shots.",
+        basis="stored" if "provenance" in curves.attrs else "exact",
+    )
+
+
+# The rest serves only readers' copies of released notebooks.
+
+affordable = thinned
 
 
 def at_detuning(readout: qnd.Readout, delta: float) -> qnd.Readout:
-    """Return the readout at this Δ, with the drive that SM VI prescribes: Δc = g²/(Δ + α)."""
-    if delta + readout.anharmonicity == 0:
-        raise InputError(f"a detuning of {delta:g} puts the e-f transition on the cavity")
     return readout.replace(delta=delta, cavity_detuning=1 / (delta + readout.anharmonicity))
 
 
 def readout_of(run: Run) -> qnd.Readout:
-    """Return the notebook's transmon, in the dressed basis and with a calibrated discriminator."""
+    check_parameters(run)
     given = {name.removeprefix("transmon_"): run.parameters[name] for name in PARAMETERS}
-    check_number("kappa", given["kappa"], above=0)
     readout = qnd.Readout(model="transmon", basis="dressed", discriminator="calibrated", **given)
     return at_detuning(readout, readout.delta)
 
 
-def affordable(run: Run, name: str) -> list[Any]:
-    """Return a list parameter; of its defaults, the quick profile computes every third."""
-    values = run.parameters[name]
-    return values if run.profile == "paper" or run.changed([name]) else values[1::3]
-
-
-def scores(readout: qnd.Readout) -> dict[str, Any]:
-    """Return F, Q, D, leakage and the cutoffs of the exact instrument."""
-    with warnings.catch_warnings(action="ignore", category=qnd.CutoffWarning):
-        instrument = qnd.exact_instrument(readout)
-    return {name: getattr(instrument, name) for name in (*SCORES, "fock", "levels")}
-
-
-def along(name: str, values: Sequence[Any], points: Sequence[dict[str, Any]]) -> xr.Dataset:
-    """Return one dictionary of results for each of ``values``, along the dimension ``name``."""
-    columns = {key: (name, [point[key] for point in points]) for key in points[0]}
-    return xr.Dataset(columns, coords={name: list(values)})
+def qubit_like(readout: qnd.Readout) -> qnd.Readout:
+    shared = ("gamma", "gamma_phi", "efficiency", "basis")
+    return qnd.Readout(**{name: getattr(readout, name) for name in shared})
 
 
 def point(readout: qnd.Readout) -> dict[str, Any]:
-    """Return :func:`scores` through the cache."""
-    return cached(scores, readout=readout)
+    data = qnd.sweep(readout, {"delta": [readout.delta]})
+    data = data.rename(fock_used="fock", levels_used="levels")
+    return {name: data[name].item() for name in (*SCORES, "fock", "levels")}
 
 
-def sweep(readout: qnd.Readout, deltas: Sequence[float]) -> xr.Dataset:
-    """Return the scores against Δ, the readout's own included."""
-    deltas = sorted({*sweeps.numbers("transmon_deltas", deltas), readout.delta})
-    inputs = [{"readout": at_detuning(readout, delta)} for delta in deltas]
-    return along("delta", deltas, cached_map(scores, inputs, progress="transmon instruments"))
+def comparison(readout: qnd.Readout) -> xr.Dataset:
+    qubit = qubit_like(readout).replace(discriminator=readout.discriminator)
+    shift = float(qnd.analytic.dispersive_shift(readout.delta, readout.anharmonicity))
+    pulse = {name: getattr(readout, name) for name in ("kappa", "drive", "duration")}
+    cases = {
+        "two levels, point (ii)": qubit,
+        "its dispersive model": qubit.replace(model="dispersive"),
+        "transmon": readout,
+        "its dispersive model, χ′": qubit.replace(model="dispersive", delta=1 / shift, **pulse),
+    }
+    return qnd.sweep(lambda case: cases[case], {"case": list(cases)})
 
 
 def convergence(readout: qnd.Readout, level_counts: Sequence[int]) -> xr.Dataset:
-    """Return the scores with the transmon cut to each number of levels."""
-    counts = sorted({check_integer("each of level_counts", n, at_least=2) for n in level_counts})
-    inputs = [{"readout": readout.replace(levels=count)} for count in counts]
-    return along("cut", counts, cached_map(scores, inputs, progress="cut transmons"))
-
-
-def final_response(readout: qnd.Readout) -> dict[str, float]:
-    """Return the mean population above e at the end, and the distance between the two fields."""
-    response = qnd.mean_response(readout)
-    return {
-        "leakage": float(response.populations[:2, -1, 2:].sum() / 2),
-        "contrast": float(abs(response.field[0, -1] - response.field[1, -1])),
-    }
+    with warnings.catch_warnings(action="ignore", category=qnd.CutoffWarning):
+        return qnd.sweep(readout, {"levels": sorted(set(level_counts))}).rename(levels="cut")
 
 
 def leakage_by_basis(readout: qnd.Readout) -> xr.Dataset:
-    """Return the population above e in both bases, before and after a ring-down of 8/κ."""
-    cases = {
-        f"{basis} levels, {when}": readout.replace(basis=basis, reset_time=wait)
-        for when, wait in (("end of the pulse", 0), ("after a ring-down", 8 / readout.kappa))
-        for basis in ("bare", "dressed")
-    }
-    inputs = [{"readout": case} for case in cases.values()]
-    return along("case", list(cases), cached_map(final_response, inputs))
+    waits = {"end of the pulse": 0, "after a ring-down": 8 / readout.kappa}
+    pairs = [(basis, when) for when in waits for basis in ("bare", "dressed")]
+    return final_responses(
+        {
+            f"{b} levels, {when}": readout.replace(basis=b, reset_time=waits[when])
+            for b, when in pairs
+        }
+    )
 
 
-def simulated_counts(readout: qnd.Readout, shots: int, seed: int) -> dict[str, Any]:
-    """Return counts from trajectories, with their exact probabilities and the qubit block of Υ."""
-    counts = qnd.simulate_counts(readout, shots, seed)
-    return {
-        "counts": counts.array,
-        "probabilities": protocol_probabilities(readout, counts.protocol),
-        "exact_upsilon": qnd.exact_instrument(readout).upsilon[:, :2, :2],
-    }
+def sweep(readout: qnd.Readout, deltas: Sequence[float]) -> xr.Dataset:
+    grid = {"delta": sorted({*deltas, readout.delta})}
+    return qnd.sweep(lambda delta: at_detuning(readout, delta), grid)
 
 
 def tomography(
     readout: qnd.Readout, curves: xr.Dataset, *, shots: int, seed: int, profile: str
 ) -> xr.Dataset:
-    """Return a tomography by trajectories at the sweep's best Q, fitted as if it were a qubit."""
-    best = at_detuning(readout, float(curves["delta"].values[curves["qndness"].values.argmax()]))
-    shots = shots if profile == "paper" else min(shots, _QUICK_SHOTS)
-    made = cached(simulated_counts, readout=best, shots=shots, seed=seed)
-    fit = cached(sweeps.fitted_point, counts=made["counts"], bootstrap=1000, seed=seed + 1)
-    dims: dict[str, Any] = {"counts": sweeps.COUNTS_DIMS, "probabilities": sweeps.COUNTS_DIMS}
-    dims |= dict.fromkeys(("upsilon", "exact_upsilon"), sweeps.UPSILON_DIMS)
-    return xr.Dataset(
-        {name: (dims.get(name, ()), value) for name, value in (made | fit).items()},
-        attrs={"shots": shots, "delta": best.delta, "readout": json.dumps(best.to_dict())},
-    )
-
-
-def comparison(readout: qnd.Readout) -> xr.Dataset:
-    """Return the scores of the transmon and of point (ii), each beside its dispersive model.
-
-    All four have the same losses and detector, the dressed basis and a calibrated discriminator.
-    """
-    shared = ("gamma", "gamma_phi", "efficiency", "basis", "discriminator")
-    qubit = qnd.Readout(**{name: getattr(readout, name) for name in shared})
-    shift = float(dispersive_shift(readout.delta, readout.anharmonicity))
-    linear = readout.replace(
-        model="dispersive", delta=1 / shift, cavity_detuning=0, anharmonicity=qubit.anharmonicity
-    )
-    cases = {
-        "two levels, point (ii)": qubit,
-        "its dispersive model": qubit.replace(model="dispersive"),
-        "transmon": readout,
-        "its dispersive model, χ′": linear,
-    }
-    return along("case", list(cases), [point(case) for case in cases.values()])
-
-
-def score_table(data: xr.Dataset, dim: str, heading: str) -> str:
-    """Return F, Q, D and leakage as a Markdown table, a row for each value of ``dim``."""
-    rows = [f"| {heading} | 1 − F | 1 − Q | D | leakage |", "|---|--:|--:|--:|--:|"]
-    for label in data[dim].values:
-        f, q, d, leakage = (float(data[name].sel({dim: label})) for name in SCORES)
-        rows.append(f"| {label} | {1 - f:.4f} | {1 - q:.4f} | {d:.4f} | {abs(leakage):.4f} |")
-    return "\n".join(rows)
-
-
-def leakage_table(leaked: xr.Dataset) -> str:
-    """Return :func:`leakage_by_basis` as a Markdown table."""
-    stored = " (stored)" if "provenance" in leaked.attrs else ""
-    pairs = zip(leaked["case"].values, leaked["leakage"].values, strict=True)
-    rows = [f"| {case} | {abs(value):.4f} |" for case, value in pairs]
-    return "\n".join([f"| exact{stored} | above e |", "|---|--:|", *rows])
-
-
-def estimate_table(run: Run, estimate: xr.Dataset, exact: xr.Dataset) -> str:
-    """Return the fitted F, Q and D beside the exact ones as a Markdown table."""
-    rows = ["| | tomography (sampled) | exact |", "|---|--:|--:|"]
-    for symbol, name in zip("FQD", QUANTIFIERS, strict=True):
-        value, std = (run.sampled(float(estimate[key])) for key in (name, f"{name}_std"))
-        rows.append(f"| {symbol} | {value} ± {std} | {exact[name].item():.4f} |")
-    return "\n".join(rows)
-
-
-def excess(compared: xr.Dataset, name: str) -> tuple[float, float]:
-    """Return how much worse than its dispersive model the qubit is, and the transmon."""
-    values = compared[name].values * (1 if name == "destructiveness" else -1)
-    return float(values[0] - values[1]), float(values[2] - values[3])
-
-
-def purcell_destructiveness(readout: qnd.Readout) -> float:
-    """Return the D that decay alone would give, Purcell's at the rate of an empty cavity."""
-    rate = readout.gamma + purcell_rate(readout.delta, readout.kappa)
-    return float(decay_destructiveness(rate, readout.duration))
-
-
-def record_claims(run: Run, compared: xr.Dataset, curves: xr.Dataset) -> None:
-    """Judge the SM's predictions for the transmon."""
-    statements = Statements(run, "SM VI, simulated", also=[*PARAMETERS, "transmon_deltas"])
-
-    def grows() -> tuple[bool, str]:
-        (q2, q3), (d2, d3) = excess(compared, "qndness"), excess(compared, "destructiveness")
-        text = f"1 − Q: {q3:.3f} against {q2:.3f}; D: {d3:.3f} against {d2:.3f}"
-        return q3 > q2 and d3 > d2, text
-
-    def asymmetric() -> tuple[bool, str]:
-        delta = abs(run.parameters["transmon_delta"])
-        below, above = curves["qndness"].sel(delta=[-delta, delta]).values
-        return abs(above - below) > 1e-3, f"Q = {below:.3f} and {above:.3f} at Δ/g = ∓{delta:g}"
-
-    statements.holds(
-        "Non-dispersive effects are larger for a transmon than for a two-level qubit",
-        grows,
-        note="Excess over the dispersive model, at the SM's point and at point (ii).",
-    )
-    statements.holds("The level f breaks the symmetry between the signs of Δ", asymmetric)
+    best = at_detuning(readout, curves["qndness"].idxmax().item())
+    counts = qnd.simulate_counts(best, shots if profile == "paper" else min(shots, 1000), seed)
+    fit = qnd.reconstruct(counts, bootstrap=1000, seed=seed + 1)
+    return as_stored(counts, fit, qnd.exact_instrument(best), best)
