@@ -42,7 +42,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "error_budget": _budget(fit),
         "spam_parameters": fit.spam_parameters,
         "gauge_range": fit.gauge_range,
-        "marginals": [{key: getattr(part, key) for key in QUANTIFIERS} for part in fit.marginals],
+        "marginals": findings.marginals(fit),
         "method": fit.method,
         "spam": fit.spam,
         "bootstrap": fit.bootstrap,
@@ -133,7 +133,8 @@ def _table(fits: Fits) -> str:
     rows = [["detector", *(SYMBOLS[key] for key in keys), "deviance / dof", "fit"]]
     for name, fit in fits.items():
         best = leading(fit)
-        values = [findings.in_words(found[name][k]) if k in found[name] else "-" for k in keys]
+        known = {k: findings.in_words(v, findings.DIGITS[k]) for k, v in found[name].items()}
+        values = [known.get(key, "-") for key in keys]
         model = model_name(best) + ": poor fit" * best.poor
         rows.append([name, *values, f"{best.deviance:,.0f} / {best.dof:g}", model])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

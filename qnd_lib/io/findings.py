@@ -3,10 +3,13 @@
 import statistics
 from collections import defaultdict
 
+from ..instrument.quantifiers import QUANTIFIERS
 from ..tomography.chip import Fits, leading
 from ..tomography.comparison import ERROR_SYMBOLS, Measured, distributions, errors, listed, outliers
+from ..tomography.fit import Fit
 
 NOT_MEASURED = "not measured"
+DIGITS = defaultdict(lambda: 4, leakage=5)
 
 
 def kind_of(dimension: int) -> str:
@@ -24,13 +27,21 @@ def percent(value: float) -> str:
     return f"{100 * value:.{3 if 5e-6 < value < 1e-3 else 2}f}"
 
 
-def in_words(quantity: Measured | None, spec: str = ".4f") -> str:
+def in_words(quantity: Measured | None, digits: int = 4) -> str:
     """Return the estimate, or else the bounds, or else that there are none."""
     if quantity and quantity.value is not None:
-        return format(quantity.value, spec)
+        return f"{quantity.value:.{digits}f}"
     if quantity and quantity.interval:
-        return " to ".join(format(end, spec) for end in quantity.interval)
+        return " to ".join(f"{end:.{digits}f}" for end in quantity.interval)
     return NOT_MEASURED
+
+
+def marginals(fit: Fit) -> list[dict[str, float | None]]:
+    """Return F, Q and D of each qubit of a pair, with None for what the pair's data leave open."""
+    return [
+        {key: getattr(part, key) if key in fit.estimate else None for key in QUANTIFIERS}
+        for part in fit.marginals
+    ]
 
 
 def simulated(fits: Fits) -> str:
@@ -55,6 +66,8 @@ def medians(fits: Fits) -> list[str]:
     talk = [errors(leading(fit)).get("crosstalk") for fit in fits.values()]
     if noise := sum(not error.resolved for error in talk if error and error.interval):
         lines[-1] += f" The cross-talk of {counted(noise, 'pair')} is no more than shot noise."
+    if any(error and not error.interval for error in talk):
+        lines[-1] += " Without intervals, cross-talk cannot be told from shot noise."
     return lines
 
 

@@ -101,7 +101,7 @@ def link_colouring(fits: Fits, plan: FloorPlan) -> Colouring:
 
 def _colour_bar(ax: Axes, scale: Scale, label: str) -> None:
     shades = ScalarMappable(LogNorm(scale.low, scale.high), scale.colours)
-    bar = ax.figure.colorbar(shades, ax=ax, label=f"{label} (%)", shrink=0.8, aspect=25, pad=0.02)
+    bar = ax.figure.colorbar(shades, ax=ax, label=f"{label} (%)", shrink=0.8, aspect=25, pad=0.03)
     bar.set_ticks(scale.ticks(), labels=[f"{100 * tick:g}" for tick in scale.ticks()])
     bar.minorticks_off()
 
@@ -124,8 +124,8 @@ def chip_figure(fits: Mapping[str, Fit], quantity: str = "qndness") -> Figure:
     """Return a map of the chip, with the cross-talk of its pairs on the edges.
 
     ``quantity`` colours the qubits: ``"fidelity"`` (as 1 − F), ``"qndness"`` (as 1 − Q),
-    ``"destructiveness"`` or ``"leakage"``. Its outliers are ringed. Qubits stand at the device's
-    coordinates where the data hold them, else along the coupling graph, else on a grid.
+    ``"destructiveness"`` or ``"leakage"``. Outliers in any of them are ringed. Qubits stand at the
+    device's coordinates where the data hold them, else along the coupling graph, else on a grid.
     """
     import matplotlib.pyplot as plt
 
@@ -133,8 +133,8 @@ def chip_figure(fits: Mapping[str, Fit], quantity: str = "qndness") -> Figure:
     plan, odd = floor_plan(named), outliers(named)
     scale, colours = site_colouring(named, plan, check_choice("quantity", quantity, MAPPED))
     width, height = np.add(plan.size, 1)
-    inches = min(0.75, (WIDTH - 2) / width, 7 / height)
-    figure, ax = plt.subplots(figsize=(max(6, inches * width + 2), max(2.6, inches * height + 0.6)))
+    inches = min(1.1, (WIDTH - 2) / width, 7 / height)
+    figure, ax = plt.subplots(figsize=(max(6, inches * width + 2), max(3.2, inches * height + 0.6)))
     legend = _draw_links(ax, named, plan, 72 * inches)
     for site in plan.sites.values():
         name = str(site.detector)
@@ -143,15 +143,15 @@ def chip_figure(fits: Mapping[str, Fit], quantity: str = "qndness") -> Figure:
         label = ""
         if name in named.failed:
             label, look = "not fitted", {"edgecolor": RED, "linewidth": 1.5, "linestyle": ":"}
+        elif name in odd:
+            label, look = "outlier", {"edgecolor": RED, "linewidth": 2.5}
         elif name not in colours:
             label = "not measured"
-        elif quantity in odd.get(name, ()):
-            label, look = "outlier", {"edgecolor": RED, "linewidth": 2.5}
         ax.add_patch(Circle(site.at, RADIUS, facecolor=fill, zorder=2, **look))
         if label:
             legend[label] = ax.scatter([], [], 110, facecolor="white", **look)
         text: dict[str, Any] = {
-            "fontsize": min(11, 21 * inches),
+            "fontsize": min(13, 21 * inches),
             "color": ink_on(fill),
             "parse_math": False,
         }

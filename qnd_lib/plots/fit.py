@@ -93,7 +93,7 @@ def draw_worst_residuals(ax: Axes, fit: Fit) -> None:
     if few:
         for (row, column), value in np.ma.ndenumerate(worst):
             colour = "white" if abs(value) > 0.6 * limit else INK
-            text = f"{value:+.1f}".replace("-", "−")
+            text = f"{value:+z.1f}".replace("-", "−")
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=10)
     else:
         ax.tick_params(axis="x", labelrotation=90)

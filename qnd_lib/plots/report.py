@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..files import replacing
 from ..io.description import data_lines, method_line, rejection, verdict
 from ..io.discriminator import Discriminator
+from ..io.findings import marginals
 from ..io.output import REPORT_MARKER, check_output
 from ..io.source import PathLike
 from ..tomography.chip import Fits, as_fits, leading
@@ -46,6 +47,7 @@ def _section(first: Fit, form: Panels, changes: Sequence[Change]) -> dict[str, A
         "simulated": provenance.get("simulated", False),
         "remarks": provenance.get("remarks", []),
         "qubits": provenance.get("qubits") or (0, 1),
+        "marginals": marginals(fit),
         "quantifiers": text.quantifier_lines(fit),
         "changes": list(map(_change_row, changes)),
         "spam": text.spam_lines(fit),

@@ -86,10 +86,8 @@ class _Overview:
         text += " %" * bool(error) + (f" ({below})" if below else "")
         return f"{name}: {ERROR_SYMBOLS[key]} {text}"
 
-    def _kind(self, name: str | None, key: str) -> str:
-        if name in self.fits.failed:
-            return "failed"
-        return "outlier" if key in self.outliers.get(str(name), ()) else ""
+    def _kind(self, name: str | None) -> str:
+        return "failed" if name in self.fits.failed else "outlier" * (name in self.outliers)
 
     def map(self, key: str) -> dict[str, Any]:
         scale, colours = site_colouring(self.fits, self.plan, key)
@@ -100,7 +98,7 @@ class _Overview:
                 "at": _place(at),
                 "colour": (colour := colours.get(str(name), "#FFFFFF")),
                 "ink": ink_on(colour),
-                "kind": self._kind(name, key),
+                "kind": self._kind(name),
                 "hint": f"qubit {label}: not read alone" if name is None else self._hint(name, key),
             }
             for label, at, name in self.plan.sites.values()
@@ -114,8 +112,10 @@ class _Overview:
             {
                 "name": name,
                 "path": "M{}L{}".format(*(_place(self.plan.sites[end].at) for end in ends)),
-                "colour": colouring.colours.get(str(name), RED),
-                "kind": "" if name in colouring.colours else "failed",
+                "colour": colouring.colours.get(
+                    str(name), RED if name in self.fits.failed else UNRESOLVED
+                ),
+                "kind": "" if name in colouring.colours else "unknown",
                 "hint": name and self._hint(name, "crosstalk"),
             }
             for ends, name in self.plan.links
@@ -137,7 +137,7 @@ class _Overview:
             return {"text": "–", "below": "", "key": "", "kind": "absent"}
         text, below = _percent(error := self.errors[name].get(key))
         value = error.value if error else None
-        kinds = ["absent" if value is None else self._kind(name, key)]
+        kinds = ["absent" if value is None else "outlier" * (key in self.outliers.get(name, ()))]
         for change in self.changes.get(name, ()):
             kinds += ["worse" if change.worse else "better"] * (change.quantity == key)
         order = "" if value is None else f"{value:.6g}"
@@ -185,6 +185,9 @@ def overview(fits: Fits, comparison: Comparison | None) -> dict[str, Any]:
     notes = {
         "A thick grey edge has no more cross-talk than shot noise gives.": UNRESOLVED
         in links.colours.values(),
+        "A dashed edge is a pair whose cross-talk is not known.": any(
+            link.detector and link.detector not in links.colours for link in chip.plan.links
+        ),
         "Since the earlier result, an error has grown at ▲ and shrunk at ▼.": chip.changes,
         _BASES[chip.plan.basis]: True,
     }

@@ -132,7 +132,7 @@ def _residual_cell(value: float | None) -> tuple[str, str]:
     if value is None:
         return "–", ""
     shade = min(5, int(abs(value)) - 1)
-    return f"{value:+.1f}".replace("-", "−"), f"r{shade}" if shade > 0 else ""
+    return f"{value:+z.1f}".replace("-", "−"), f"r{shade}" if shade > 0 else ""
 
 
 def _sketch(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..io.description import data_lines, rejection
-from ..io.findings import NOT_MEASURED, in_words
+from ..io.findings import DIGITS, NOT_MEASURED, in_words
 from ..tomography.comparison import measured
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
@@ -66,15 +66,16 @@ def quantifier_lines(fit: Fit, sampled: Callable[[float, str], str] = format) ->
     What the data do not determine is given by its bounds, or as not measured.
     """
     narrowest = min((high - low for low, high in fit.interval.values() if high > low), default=1)
-    spec = f".{max(4, -math.floor(math.log10(max(narrowest, 1e-8))))}f"
+    needed = -math.floor(math.log10(max(narrowest, 1e-8)))
     found, lines = measured(fit), []
     for key, (name, meaning) in _QUANTIFIERS.items():
         if key in found and key not in fit.estimate:
             meaning = f"These data only bound it. {meaning}"
-        if key in found or key != "crosstalk":
+        if key != "crosstalk" or fit.marginals:
+            digits = max(DIGITS[key], needed)
             ends = fit.interval.get(key, ()) if key in fit.estimate else ()
-            spread = " to ".join(sampled(end, spec) for end in ends)
-            lines.append(Line(name, in_words(found.get(key), spec), spread, meaning))
+            spread = " to ".join(sampled(end, f".{digits}f") for end in ends)
+            lines.append(Line(name, in_words(found.get(key), digits), spread, meaning))
     return lines
 
 
@@ -189,7 +190,7 @@ def largest_residuals(fit: Fit, number: int = 5) -> list[tuple[str, ...]]:
             f"{outcomes[at[2]]}, {outcomes[at[3]]}",
             f"{fit.counts.array[at]:,}",
             f"{fit.expected[at]:,.1f}",
-            f"{fit.residuals[at]:+.1f}".replace("-", "−"),
+            f"{fit.residuals[at]:+z.1f}".replace("-", "−"),
         )
         for at in zip(*np.unravel_index(order, fit.residuals.shape), strict=True)
     ]
