@@ -4,14 +4,17 @@ import dataclasses
 from typing import Any
 
 from ..errors import InputError, check_choice
-from ..readout.design.device import Device
+from ..readout.design.device import Device, overridden
 from .source import PathLike, read_settings
+
+#: Version 2 added the measured frequencies, and changed the meaning of no file of version 1.
+VERSION = 2
 
 
 def read_device(path: PathLike, **changes: Any) -> Device:
     """Read a TOML file whose keys are the arguments of :class:`Device`; ``changes`` override it."""
-    source, values = read_settings(path, "device")
-    values |= changes
+    source, values = read_settings(path, "device", newest=VERSION)
+    values = overridden(values, changes)
     fields = dataclasses.fields(Device)
     for name in values:
         check_choice("device parameter", name, (field.name for field in fields))

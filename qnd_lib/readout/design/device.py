@@ -1,67 +1,111 @@
 """A readout described as in the laboratory: MHz, ns, T1, T2 and a photon number."""
 
+import contextlib
 import dataclasses
 import math
+import re
 import warnings
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 from ...errors import InputError, check_choice, check_number
 from ..analytic import critical_photon_number, purcell_rate
 from ..models import MODELS, needs_model
-from ..parameters import Readout, settle
+from ..models.spectrum import STATED_CHARGE
+from ..parameters import Readout, plain, settle
+from .spectroscopy import Chip, Lifetime, chip_showing, lifetime
 
-#: Share of the critical photon number from which a device warns.
+#: Share of the critical photon number from which a model without ionization warns.
 _NEAR_CRITICAL = 0.5
+#: A Purcell filter is modelled well if it is this many times wider than κ.
+_WIDE_FILTER = 3
 #: Arguments that have no unit, and go to the Readout as they are.
 _PASSED_ON = (
     *("model", "efficiency", "kick", "envelope", "basis", "discriminator"),
     *("phase", "threshold", "outcomes", "fock", "levels"),
 )
+#: The argument behind each time of the Readout.
+_TIMES = {
+    **{"duration": "duration_ns", "reset_time": "reset_ns", "ramp": "ramp_ns"},
+    **{"kick_time": "kick_ns", "record_tail": "record_tail_ns", "clear_time": "clear_ns"},
+}
 #: The argument behind each parameter of the Readout that a message may name.
-_GIVEN_AS = {"delta": "detuning_mhz", "anharmonicity": "anharmonicity_mhz", "kick_time": "kick_ns"}
+_GIVEN_AS = _TIMES | {
+    **{"delta": "detuning_mhz", "anharmonicity": "anharmonicity_mhz", "kappa": "kappa_mhz"},
+    **{"cavity_frequency": "cavity_mhz", "filter_width": "filter_mhz", "drive": "photons"},
+}
+#: Of each pair one is given. The first of each needs ``cavity_mhz``.
+_EITHER = (("qubit_mhz", "detuning_mhz"), ("chi_mhz", "coupling_mhz"))
+_MEASURED = "qubit_mhz, anharmonicity_mhz, cavity_mhz and chi_mhz"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Device:
     """A qubit, its cavity and a readout pulse in laboratory units; ``readout`` is its Readout.
 
+    With ``cavity_mhz`` the numbers are the measured, dressed ones, and the model is ``"circuit"``,
+    whose bare values are found by diagonalisation. Without it ``coupling_mhz`` and
+    ``detuning_mhz`` are the bare g and Δ of a simpler model, by default ``"transmon"``.
+
     Frequencies and κ are ordinary ones (ω/2π) in MHz. Arguments not listed here are those of
     :class:`Readout`, but by default the basis is dressed and the discriminator is calibrated.
 
     Parameters
     ----------
-    coupling_mhz, detuning_mhz, kappa_mhz
-        g, the qubit's frequency minus the cavity's, and the cavity's linewidth.
-    duration_ns, reset_ns, ramp_ns, kick_ns
-        The lengths of the pulse, the ring-down, each ramp and the kick.
+    qubit_mhz, anharmonicity_mhz, cavity_mhz
+        The g-e frequency, the e-f frequency minus that, and the cavity's with the qubit in g.
+    chi_mhz
+        Half the distance between the cavity's resonances for g and e. Its sign is ignored, since
+        the frequencies fix it.
+    coupling_mhz, detuning_mhz
+        g, in place of ``chi_mhz``; the qubit's frequency minus the cavity's, in place of
+        ``qubit_mhz``.
+    kappa_mhz
+        The cavity's linewidth.
+    filter_mhz
+        Full width of a Purcell filter around the drive. If ``t1_us`` needs a filter and none is
+        given, the widest that allows it is assumed, with a warning.
+    offset_charge
+        n_g, in Cooper pairs. None means unknown: ``readout`` is then at ¼, and :func:`ionization`
+        covers all values.
     photons
         Steady photon number of the brighter qubit state, if the cavity were linear.
-    anharmonicity_mhz
-        Needed for a transmon, and negative.
+    duration_ns, reset_ns, ramp_ns, kick_ns
+        The lengths of the pulse, the ring-down, each ramp and the kick.
+    record_tail_ns, clear_ns
+        How long the record goes on after the pulse, and the length of the segments that then
+        empty the cavity.
     t1_us, t2_us
-        The qubit's own times in µs, without the Purcell decay that the model adds.
-        None means no decay, and no pure dephasing.
+        In µs: as measured, with ``cavity_mhz``; else the qubit's own, to which the model adds
+        Purcell decay. None means no decay but Purcell's, and no pure dephasing.
     excited_population
         Thermal population of e relative to g and e together.
+    efficiency
+        η, which is 1 at the quantum limit and at most ½ behind a phase-preserving amplifier.
     drive_detuning_mhz
         Drive frequency minus the mean of the cavity's resonances for g and e.
 
     Examples
     --------
-    >>> chip = Device(model="jc", coupling_mhz=200, detuning_mhz=2000, kappa_mhz=40,
-    ...               duration_ns=31.83, photons=1.5)
-    >>> print(f"{chip.readout.delta} {chip.readout.duration:.1f} {chip.readout.drive:.2f}")
-    10.0 40.0 0.17
+    >>> chip = Device(qubit_mhz=5000, anharmonicity_mhz=-300, cavity_mhz=7000, chi_mhz=0.5,
+    ...               kappa_mhz=1, t1_us=50, photons=5, duration_ns=1000)
+    >>> print("{coupling_mhz:.1f} {chi_mhz:.1f} {purcell_us:.0f}".format(**chip.derived()))
+    74.8 -0.5 84
     """
 
-    coupling_mhz: float
-    detuning_mhz: float
+    qubit_mhz: float | None = None
+    anharmonicity_mhz: float | None = None
+    cavity_mhz: float | None = None
+    chi_mhz: float | None = None
+    coupling_mhz: float | None = None
+    detuning_mhz: float | None = None
     kappa_mhz: float
     duration_ns: float
     photons: float
-    model: str = "transmon"
-    anharmonicity_mhz: float | None = None
+    model: str | None = None
+    filter_mhz: float | None = None
+    offset_charge: float | None = None
     t1_us: float | None = None
     t2_us: float | None = None
     excited_population: float = 0.0
@@ -71,7 +115,9 @@ class Device:
     ramp_ns: float = 0.0
     kick: float = 1.0
     kick_ns: float = 0.0
-    envelope: tuple[float, ...] | None = None
+    envelope: tuple[complex, ...] | None = None
+    record_tail_ns: float = 0.0
+    clear_ns: float = 0.0
     basis: str = "dressed"
     discriminator: str = "calibrated"
     phase: float = 0.0
@@ -86,98 +132,196 @@ class Device:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        self._check()
-        for doubt in settle(self.readout, self._quoted):
+        self._check_keys()
+        self._check_values()
+        with in_laboratory_units(self):
+            doubts = [*settle(self.readout, self._quoted), *self._doubts()]
+        for doubt in doubts:
             warnings.warn(doubt, stacklevel=3)
         for name in _PASSED_ON:
             object.__setattr__(self, name, getattr(self.readout, name))
-        strongest = max(map(abs, self.envelope or (1,)))
-        critical = self.critical_photons
-        if MODELS[self.model].exchanges and self.photons * strongest**2 > _NEAR_CRITICAL * critical:
-            warnings.warn(
-                f"photons={self.photons:g} is near or above the critical photon number "
-                f"{critical:.3g}: expect transitions induced by the readout",
-                stacklevel=3,
-            )
+
+    def __repr__(self) -> str:
+        fields = ((f.name, getattr(self, f.name), f.default) for f in dataclasses.fields(self))
+        given = (f"{name}={value!r}" for name, value, default in fields if value != default)
+        return f"Device({', '.join(given)})"
 
     def _quoted(self, parameter: str) -> str:
         name = _GIVEN_AS.get(parameter, parameter)
-        return f"{name}={getattr(self, name):g}"
+        values = self.to_dict() | (self._circuit_values() if self.cavity_mhz else {})
+        value = getattr(self, name, None) or values.get(name, getattr(self, name, None))
+        return f"{name}={value:g}" if isinstance(value, float | int) else name
 
-    def _check(self) -> None:
-        given, model = vars(self), MODELS[check_choice("model", self.model, MODELS)]
-
-        def check(name: str, **bounds: float) -> None:
-            object.__setattr__(self, name, check_number(name, given[name], **bounds))
-
-        for name in ("coupling_mhz", "kappa_mhz", "duration_ns"):
-            check(name, above=0)
-        for name in ("t1_us", "t2_us"):
-            if given[name] is not None:
-                check(name, above=0)
-        check("photons", at_least=0)
-        check("reset_ns", at_least=0)
-        check("ramp_ns", at_least=0, at_most=self.duration_ns / 2)
-        check("kick_ns", at_least=0, at_most=self.duration_ns)
-        check("excited_population", at_least=0, at_most=0.45)
-        check("detuning_mhz")
-        check("drive_detuning_mhz")
-        if self.t1_us and self.t2_us and self.t2_us > 2 * self.t1_us:
-            raise InputError(f"t2_us must be at most 2·T1 = {2 * self.t1_us:g}, got {self.t2_us:g}")
-        if self.excited_population and self.t1_us is None:
-            raise InputError(f"excited_population={self.excited_population:g} needs t1_us")
-        if model.anharmonic:
+    def _check_keys(self) -> None:
+        given, measured = vars(self), self.cavity_mhz is not None
+        default = "circuit" if measured else "transmon"
+        given["model"] = check_choice("model", default if self.model is None else self.model, MODELS)
+        for name in ("qubit_mhz", "chi_mhz", "filter_mhz", "offset_charge", "model"):
+            if not measured and given[name] not in (None, *MODELS.keys() - {"circuit"}):
+                raise InputError(f"{name}={given[name]} needs the measured {_MEASURED}")
+        if measured and self.model != "circuit":
+            raise InputError(f"cavity_mhz needs model='circuit', or none; got {self.model!r}")
+        for first, second in _EITHER:
+            if given[first] is not None and given[second] is not None:
+                raise InputError(f"give {first} or {second}, not both")
+            if given[first] is None and given[second] is None:
+                other = f"or {second}" if measured else f"or the measured {_MEASURED}"
+                raise InputError(f"the device lacks {first if measured else second}, {other}")
+        if MODELS[given["model"]].anharmonic:
             if self.anharmonicity_mhz is None:
-                raise InputError(f"a {self.model} needs anharmonicity_mhz; or set model = 'jc'")
-            check("anharmonicity_mhz")
+                other = "" if measured else "; or set model = 'jc'"
+                raise InputError(f"a transmon needs anharmonicity_mhz{other}")
         elif self.anharmonicity_mhz is not None:
             raise InputError(
                 f"anharmonicity_mhz={self.anharmonicity_mhz} {needs_model('anharmonic')}, "
                 f"got {self.model!r}"
             )
 
+    def _check_values(self) -> None:
+        given = vars(self)
+        optional = {field.name for field in dataclasses.fields(self) if field.default is None}
+
+        def check(*names: str, **bounds: float) -> None:
+            for name in names:
+                if given[name] is not None or name not in optional:
+                    given[name] = check_number(name, given[name], **bounds)
+
+        check("qubit_mhz", "cavity_mhz", "coupling_mhz", "kappa_mhz", "filter_mhz", above=0)
+        check("duration_ns", "t1_us", "t2_us", above=0)
+        check("photons", "reset_ns", "record_tail_ns", "clear_ns", at_least=0)
+        check("ramp_ns", at_least=0, at_most=self.duration_ns / 2)
+        check("kick_ns", at_least=0, at_most=self.duration_ns)
+        check("excited_population", at_least=0, at_most=0.45)
+        check("detuning_mhz", "anharmonicity_mhz", "chi_mhz", "drive_detuning_mhz", "offset_charge")
+        if self.t1_us and self.t2_us and self.t2_us > 2 * self.t1_us:
+            raise InputError(f"t2_us must be at most 2·T1 = {2 * self.t1_us:g}, got {self.t2_us:g}")
+        if self.excited_population and self.t1_us is None:
+            raise InputError(f"excited_population={self.excited_population:g} needs t1_us")
+        if self.cavity_mhz is None:
+            return
+        for name in ("qubit_mhz", "cavity_mhz"):
+            if given[name] is not None and not 100 <= given[name] <= 1e6:
+                raise InputError(f"{name}={given[name]:g} is not in MHz: 5 GHz is 5000")
+        if self.kappa_mhz > self.cavity_mhz / 10:
+            raise InputError(f"kappa_mhz={self.kappa_mhz:g} is no cavity's linewidth in MHz")
+        if self.chi_mhz == 0:
+            raise InputError("chi_mhz must not be 0: the qubit would not be coupled")
+        if given["anharmonicity_mhz"] >= 0:
+            raise InputError(
+                f"anharmonicity_mhz must be negative, got {self.anharmonicity_mhz:g}: a transmon's "
+                "e-f transition lies below its g-e transition"
+            )
+
+    def _doubts(self) -> Iterator[str]:
+        if self.cavity_mhz is None:
+            strongest, critical = max(map(abs, self.envelope or (1,))), self.critical_photons
+            exchanges = MODELS[self.readout.model].exchanges
+            if exchanges and self.photons * strongest**2 > _NEAR_CRITICAL * critical:
+                yield (
+                    f"photons={self.photons:g} is near or above the critical photon number "
+                    f"{critical:.3g}: expect transitions induced by the readout"
+                )
+        elif width := self._lifetime.filter_mhz:
+            if self.filter_mhz is None:
+                yield (
+                    f"t1_us={self.t1_us:g} needs a Purcell filter, since decay through the cavity "
+                    f"alone would take {self._lifetime.unfiltered_us:.3g} µs: the widest that "
+                    f"allows it, {width:.4g} MHz, is assumed; filter_mhz sets your own"
+                )
+            if width < _WIDE_FILTER * self.kappa_mhz:
+                yield (
+                    f"the model holds for a filter much wider than kappa_mhz={self.kappa_mhz:g}, "
+                    f"and this one has {width:.3g} MHz"
+                )
+
     def replace(self, **changes: Any) -> "Device":
-        """Return a copy with these parameters changed."""
-        return Device(**{**self.to_dict(), **changes})
+        """Return a copy with these parameters changed; χ and g displace each other, and so on."""
+        return Device(**overridden(self.to_dict(), changes))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the parameters, so that ``Device(**them)`` is this device."""
-        return dataclasses.asdict(self)
+        return dataclasses.asdict(self) | {"envelope": plain(self.envelope)}
+
+    @cached_property
+    def _chip(self) -> Chip:
+        given = vars(self)
+        qubit = self.qubit_mhz or given["cavity_mhz"] + given["detuning_mhz"]
+        strength = self.chi_mhz, self.coupling_mhz
+        return chip_showing(qubit, given["anharmonicity_mhz"], given["cavity_mhz"], *strength)
+
+    @cached_property
+    def _lifetime(self) -> Lifetime:
+        measured = self.t1_us, self.t2_us, self.excited_population
+        return lifetime(
+            self._chip, self.kappa_mhz, self.drive_detuning_mhz, self.filter_mhz, *measured
+        )
+
+    @property
+    def g_mhz(self) -> float:
+        """The Readout's unit of frequency, g/2π, in MHz."""
+        return self.coupling_mhz or self._chip.circuit.coupling
 
     @property
     def time_unit_ns(self) -> float:
         """The Readout's unit of time, 1/g, in ns."""
-        return 1e3 / (2 * math.pi * self.coupling_mhz)
+        return 1e3 / (2 * math.pi * self.g_mhz)
+
+    def _bare_qubit(self) -> dict[str, Any]:
+        """Return the Readout's arguments for a qubit whose bare values were given."""
+        g, unit, alpha = self.g_mhz, self.time_unit_ns, self.anharmonicity_mhz
+        relaxation = unit / (1e3 * self.t1_us) if self.t1_us else 0.0
+        decoherence = unit / (1e3 * self.t2_us) if self.t2_us else 0.0
+        thermal = self.excited_population / (1 - 2 * self.excited_population)
+        return {
+            "delta": vars(self)["detuning_mhz"] / g,
+            "anharmonicity": Readout.anharmonicity if alpha is None else alpha / g,
+            "gamma": relaxation / (1 + 2 * thermal),
+            "gamma_phi": max(0.0, decoherence - relaxation / 2),
+            "thermal": thermal,
+        }
+
+    def _measured_qubit(self) -> dict[str, Any]:
+        """Return the Readout's arguments for the circuit that shows the measured values."""
+        chip, times, g, unit_us = self._chip, self._lifetime, self.g_mhz, self.time_unit_ns / 1e3
+        return {
+            "delta": (chip.qubit - chip.circuit.cavity) / g,
+            "anharmonicity": chip.anharmonicity / g,
+            "cavity_frequency": chip.circuit.cavity / g,
+            "offset_charge": STATED_CHARGE if self.offset_charge is None else self.offset_charge,
+            "filter_width": times.filter_mhz and times.filter_mhz / g,
+            "gamma": times.gamma * unit_us,
+            "gamma_phi": times.gamma_phi * unit_us,
+            "thermal": times.thermal,
+        }
+
+    @cached_property
+    def _pulls(self) -> tuple[float, float]:
+        """How far g and e shift the cavity's resonance, in units of g."""
+        if self.cavity_mhz is None:
+            readout = Readout()
+            vars(readout).update(self._bare_qubit(), **{n: getattr(self, n) for n in _PASSED_ON})
+            settle(readout, self._quoted)
+            return MODELS[readout.model](readout).pulls
+        lower = (self.cavity_mhz - self._chip.circuit.cavity) / self.g_mhz
+        return lower, lower + 2 * self._chip.measured[3] / self.g_mhz
 
     @cached_property
     def readout(self) -> Readout:
         """The same readout in units of g."""
-        g, unit = self.coupling_mhz, self.time_unit_ns
-        relaxation = unit / (1e3 * self.t1_us) if self.t1_us else 0.0
-        decoherence = unit / (1e3 * self.t2_us) if self.t2_us else 0.0
-        thermal = self.excited_population / (1 - 2 * self.excited_population)
-        transmon = self.anharmonicity_mhz is not None
+        kappa = self.kappa_mhz / self.g_mhz
+        detuning = -sum(self._pulls) / 2 - self.drive_detuning_mhz / self.g_mhz
+        nearest = min(abs(detuning + pull) for pull in self._pulls)
         # Filled in by hand, so that refusals and warnings name this class's arguments.
         readout = Readout()
         vars(readout).update(
-            delta=self.detuning_mhz / g,
-            anharmonicity=(self.anharmonicity_mhz or 0) / g if transmon else Readout.anharmonicity,
-            kappa=self.kappa_mhz / g,
-            duration=self.duration_ns / unit,
-            reset_time=self.reset_ns / unit,
-            ramp=self.ramp_ns / unit,
-            kick_time=self.kick_ns / unit,
-            gamma=relaxation / (1 + 2 * thermal),
-            gamma_phi=max(0.0, decoherence - relaxation / 2),
-            thermal=thermal,
+            self._bare_qubit() if self.cavity_mhz is None else self._measured_qubit(),
+            kappa=kappa,
+            cavity_detuning=detuning,
+            drive=math.sqrt(self.photons) * math.hypot(kappa / 2, nearest),
+            **{name: getattr(self, key) / self.time_unit_ns for name, key in _TIMES.items()},
             **{name: getattr(self, name) for name in _PASSED_ON},
         )
         settle(readout, self._quoted)
-        pulls = MODELS[self.model](readout).pulls
-        detuning = -sum(pulls) / 2 - self.drive_detuning_mhz / g
-        nearest = min(abs(detuning + pull) for pull in pulls)
-        drive = math.sqrt(self.photons) * math.hypot(readout.kappa / 2, nearest)
-        vars(readout).update(drive=drive, cavity_detuning=detuning)
         return readout
 
     @property
@@ -186,24 +330,61 @@ class Device:
         readout = self.readout
         upper = (readout.delta + readout.anharmonicity) ** 2 / 8
         lower = float(critical_photon_number(readout.delta))
-        return min(lower, upper if MODELS[self.model].anharmonic else math.inf)
+        return min(lower, upper if MODELS[readout.model].anharmonic else math.inf)
+
+    def _circuit_values(self) -> dict[str, float]:
+        circuit, times = self._chip.circuit, self._lifetime
+        qubit, _, cavity, _ = self._chip.measured
+        return {
+            "coupling_mhz": circuit.coupling,
+            "detuning_mhz": qubit - cavity,
+            "delta_over_g": (self._chip.qubit - circuit.cavity) / circuit.coupling,
+            "ej_mhz": circuit.josephson,
+            "ec_mhz": circuit.charging,
+            "bare_cavity_mhz": circuit.cavity,
+            "purcell_us": times.purcell_us,
+        } | ({"filter_mhz": times.filter_mhz} if times.filter_mhz else {})
 
     def derived(self) -> dict[str, float]:
         """Return what follows from the parameters, in laboratory units.
 
         ``chi_mhz`` is half the distance from g's resonance to e's, ``drive_mhz`` is Ω/2π,
         ``drive_offset_mhz`` is the drive's frequency minus the bare cavity's, and ``purcell_us``
-        is the lifetime of e if it decayed through the cavity alone.
+        is the lifetime of e if it decayed through the cavity alone. A circuit adds
+        ``coupling_mhz``, the measured ``detuning_mhz``, the bare ``delta_over_g``, ``ej_mhz``,
+        ``ec_mhz`` and ``bare_cavity_mhz``, and ``filter_mhz`` if it has a filter.
         """
-        readout, g = self.readout, self.coupling_mhz
-        lower, upper = MODELS[self.model](readout).pulls
+        readout, g, (lower, upper) = self.readout, self.g_mhz, self._pulls
         values = {
             "chi_mhz": g * (upper - lower) / 2,
             "drive_mhz": g * readout.drive,
             "drive_offset_mhz": -g * readout.cavity_detuning,
         }
-        if MODELS[self.model].exchanges:
+        if MODELS[readout.model].exchanges:
             rate = purcell_rate(readout.delta, readout.kappa)
             values["critical_photons"] = self.critical_photons
             values["purcell_us"] = self.time_unit_ns / 1e3 / rate
-        return values
+        return values | (self._circuit_values() if self.cavity_mhz else {})
+
+
+def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a device's arguments with changes, which displace what they stand in for."""
+    pairs = [*_EITHER, *(pair[::-1] for pair in _EITHER)] if values.get("cavity_mhz") else []
+    displaced = {old: None for new, old in pairs if changes.get(new) is not None}
+    return {**values, **displaced, **changes}
+
+
+@contextlib.contextmanager
+def in_laboratory_units(setup: Device | Readout) -> Iterator[None]:
+    """Reword the refusals of the engines, which speak in units of g, for a device."""
+    try:
+        yield
+    except InputError as error:
+        pattern = rf"Readout\(.*\)|\b({'|'.join(_GIVEN_AS)})=[-+.\de]*\d"
+        if not isinstance(setup, Device) or not re.search(pattern, str(error)):
+            raise
+
+        def reworded(match: re.Match[str]) -> str:
+            return setup._quoted(match[1] or "drive")
+
+        raise InputError(re.sub(pattern, reworded, str(error))) from None

@@ -1,0 +1,155 @@
+"""From the dressed frequencies that a laboratory measures to the bare circuit behind them."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+from scipy.optimize import root
+
+from ...errors import InputError
+from ..grids import Floats
+from ..models.spectrum import BareCircuit, dressed_spectrum, josephson_and_charging, raised
+
+_LEVELS = 12
+#: Share of the bare states g, e and f that their dressed states must keep, to deserve the names.
+_LEAST_SHARE = 0.6
+#: Purcell decay leaves a little of 1/T1 to the qubit's own bath, which alone can be warm.
+_MOST_PURCELL = 1 - 1e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class Chip:
+    """A bare circuit at n_g = ¼ and what it shows, in MHz.
+
+    ``qubit`` and ``anharmonicity`` are the bare transmon's. ``measured`` holds the dressed qubit
+    frequency, anharmonicity, cavity frequency for g, and signed χ. Between the dressed states
+    e and g, ``port`` and ``charge`` are the squared elements of a + a† and of N, and ``contrast``
+    is the squared difference of the mean level.
+    """
+
+    circuit: BareCircuit
+    qubit: float
+    anharmonicity: float
+    measured: tuple[float, ...]
+    port: float
+    charge: float
+    contrast: float
+    share: float
+
+
+def chip_of(qubit: float, anharmonicity: float, cavity: float, coupling: float) -> Chip:
+    """Return the chip that has these bare values."""
+    circuit = BareCircuit(*josephson_and_charging(qubit, anharmonicity), cavity, coupling)
+    spectrum = dressed_spectrum(circuit, _LEVELS, 2)
+    energy, (g, e) = spectrum.energies, spectrum.states[:2, 0]
+    for_g, for_e = energy[:2, 1] - energy[:2, 0]
+    measured = (energy[1, 0], energy[2, 0] - 2 * energy[1, 0], for_g, (for_e - for_g) / 2)
+    return Chip(
+        circuit,
+        qubit,
+        anharmonicity,
+        tuple(map(float, measured)),
+        port=float(np.vdot(e, raised(g)) + np.vdot(g, raised(e))) ** 2,
+        charge=float(np.vdot(g, circuit.transmon(_LEVELS)[1] @ e)) ** 2,
+        contrast=float(np.diff(spectrum.mean_level[:2, 0])[0]) ** 2,
+        share=float(np.diag(spectrum.populations[:3, 0]).min()),
+    )
+
+
+def _likely_coupling(qubit: float, anharmonicity: float, cavity: float, chi: float) -> float:
+    """Return the g that gives this χ to second order, with the counter-rotating terms."""
+    gaps = qubit - cavity, qubit + cavity
+    per_g2 = sum(anharmonicity / (gap * (gap + anharmonicity) or 1e-9) for gap in gaps)
+    return math.sqrt(abs(chi / per_g2))
+
+
+@functools.lru_cache(maxsize=1024)
+def chip_showing(
+    qubit: float, anharmonicity: float, cavity: float, chi: float | None, coupling: float | None
+) -> Chip:
+    """Solve for the chip that shows these dressed frequencies, and has this |χ| or else this g."""
+    wanted = np.array([qubit, anharmonicity, cavity])
+    try:
+        josephson_and_charging(qubit, anharmonicity)
+    except InputError as error:
+        raise InputError(f"qubit_mhz and anharmonicity_mhz do not fit: {error}") from None
+    guess = coupling or _likely_coupling(qubit, anharmonicity, cavity, chi or 0.0)
+
+    def chip_at(shifts: Floats) -> Chip:
+        bare_qubit, bare_anharmonicity, bare_cavity = (wanted + guess * shifts[:3]).tolist()
+        return chip_of(bare_qubit, bare_anharmonicity, bare_cavity, guess * math.exp(shifts[3]))
+
+    def misses(shifts: Floats) -> Floats:
+        *frequencies, shown_chi = chip_at(shifts).measured
+        strength = math.log(abs(shown_chi / chi)) if chi else shifts[3]
+        return np.append((frequencies - wanted) / guess, strength)
+
+    try:
+        options = {"xtol": 1e-10, "eps": 1e-10, "factor": 0.3, "maxfev": 150}
+        found = root(misses, np.zeros(4), options=options)
+        if np.abs(found.fun).max() < 1e-6 and (chip := chip_at(found.x)).share > _LEAST_SHARE:
+            return chip
+    except (ValueError, OverflowError):  # The search has left the transmons.
+        pass
+    given = f"chi_mhz={chi:g}" if chi else f"coupling_mhz={coupling:g}"
+    raise InputError(
+        f"no dispersive circuit has {given} with the qubit at {qubit:g} MHz, the cavity at "
+        f"{cavity:g} MHz and anharmonicity_mhz={anharmonicity:g}"
+        + ("; χ is half the distance between the cavity's resonances, in MHz" if chi else "")
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Lifetime:
+    """The circuit's own rates per µs, its bath's occupation, its filter and its Purcell times."""
+
+    gamma: float
+    gamma_phi: float
+    thermal: float
+    filter_mhz: float | None
+    purcell_us: float
+    unfiltered_us: float
+
+
+def lifetime(
+    chip: Chip,
+    kappa: float,
+    drive_detuning: float,
+    width: float | None,
+    t1: float | None,
+    t2: float | None,
+    excited: float,
+) -> Lifetime:
+    """Return the rates with which the chip shows this T1, T2 and population of e, in µs and MHz.
+
+    If decay through the cavity alone would be too fast, the widest filter that mends it is taken.
+    """
+    qubit, _, cavity, chi = chip.measured
+    offset = abs(cavity + chi + drive_detuning - qubit)
+    unfiltered = 2 * math.pi * kappa * chip.port
+    purcell = unfiltered / (1 + (2 * offset / width) ** 2) if width else unfiltered
+    total = 1 / t1 if t1 else purcell
+    cold = (1 - 2 * excited) * total
+    if purcell > (allowed := _MOST_PURCELL * cold) and t1:
+        widest = 2 * offset * math.sqrt(allowed / (unfiltered - allowed))
+        if width:
+            raise InputError(
+                f"t1_us={t1:g} is impossible with filter_mhz={width:g}: decay through the cavity "
+                f"alone takes {1 / purcell:.3g} µs; the filter must be narrower than {widest:.4g} MHz"
+            )
+        width, purcell = widest, allowed
+    if t2 and not t1 and t2 > 2 / total:
+        raise InputError(
+            f"t2_us must be at most twice the Purcell lifetime of {1 / total:.3g} µs, got {t2:g}; "
+            "give t1_us or filter_mhz"
+        )
+    own = cold - purcell
+    return Lifetime(
+        gamma=own / chip.charge,
+        gamma_phi=max(0.0, 1 / t2 - total / 2) / chip.contrast if t2 else 0.0,
+        thermal=excited * total / own if excited else 0.0,
+        filter_mhz=width,
+        purcell_us=1 / purcell,
+        unfiltered_us=1 / unfiltered,
+    )
