@@ -7,13 +7,10 @@ from ..errors import InputError, check_choice
 from ..readout.design.device import Device, overridden
 from .source import PathLike, read_settings
 
-#: Version 2 added the measured frequencies, and changed the meaning of no file of version 1.
-VERSION = 2
-
 
 def read_device(path: PathLike, **changes: Any) -> Device:
     """Read a TOML file whose keys are the arguments of :class:`Device`; ``changes`` override it."""
-    source, values = read_settings(path, "device", newest=VERSION)
+    source, values = read_settings(path, "device")
     values = overridden(values, changes)
     fields = dataclasses.fields(Device)
     for name in values:

@@ -148,8 +148,9 @@ class Device:
 
     def _quoted(self, parameter: str) -> str:
         name = _GIVEN_AS.get(parameter, parameter)
-        values = self.to_dict() | (self._circuit_values() if self.cavity_mhz else {})
-        value = getattr(self, name, None) or values.get(name, getattr(self, name, None))
+        value = getattr(self, name, None)
+        if value is None and self.cavity_mhz:
+            value = self._circuit_values().get(name)
         return f"{name}={value:g}" if isinstance(value, float | int) else name
 
     def _check_keys(self) -> None:
