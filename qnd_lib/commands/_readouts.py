@@ -23,7 +23,8 @@ Parameters, in units of g (the manual's page "Simulating a readout" has all):
   model (jc, dispersive, transmon), delta, kappa, drive, duration, gamma,
   gamma_phi, efficiency, phase, reset_time, threshold, fock, discriminator
   (sign, optimized, calibrated), anharmonicity, cavity_detuning, levels,
-  thermal, basis (bare, dressed), ramp, kick, kick_time, envelope
+  thermal, basis (bare, dressed), ramp, kick, kick_time, envelope,
+  record_tail, clear_time
 
 \b
 A device file:
@@ -68,6 +69,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
     result = {name: getattr(instrument, name) for name in names} | {
         "peak_photons": float(response_of(readout).photons.max()),
+        "photons_left": float(response_of(readout).photons_left.max()),
         "phase": discriminator.phase,
         "thresholds": list(discriminator.thresholds),
         "error_budget": instrument.error_budget(),
@@ -102,4 +104,5 @@ def described(result: dict[str, Any]) -> str:
     if MODELS[result["readout"]["model"]].anharmonic:
         lines.append(f"  leakage              {result['leakage']:.5f}")
     lines.append(f"  peak photon number   {result['peak_photons']:.3g}")
+    lines.append(f"  photons left         {result['photons_left']:.3g}")
     return "\n".join(lines)

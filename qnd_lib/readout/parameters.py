@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, check_choice, check_integer, check_number, shown
 from .models import MODELS, needs_model
 from .system import MAX_STATES
@@ -18,7 +20,10 @@ _MAX_THRESHOLDS = 7
 #: Far beyond any physical value, and small enough that no product of parameters overflows.
 _HUGE = 1e15
 
-_NON_NEGATIVE = ("kappa", "gamma", "gamma_phi", "reset_time", "thermal", "ramp", "kick_time")
+_NON_NEGATIVE = (
+    *("kappa", "gamma", "gamma_phi", "reset_time", "thermal"),
+    *("ramp", "kick_time", "record_tail", "clear_time"),
+)
 _SIGNED = ("delta", "drive", "phase", "anharmonicity", "cavity_detuning", "kick")
 
 
@@ -29,7 +34,7 @@ class Readout:
     Frequencies and rates are in units of the coupling g, and times in units of 1/g. In the frame
     of the drive, with n = b†b for the qubit, the Jaynes-Cummings model is::
 
-        H = (Δ + Δc)·n + Δc·a†a + b†a + a†b + Ω(t)·(a + a†)
+        H = (Δ + Δc)·n + Δc·a†a + b†a + a†b + Ω(t)·a† + Ω*(t)·a
         jumps: √κ·a, √(γ(1 + n̄))·b, √(γn̄)·b†, √(2γφ)·n
         J = ∫w dY,    dY = √(ηκ)·⟨a·exp(−iφ) + h.c.⟩dt + dW
 
@@ -47,7 +52,7 @@ class Readout:
     drive
         Amplitude Ω of the cavity drive Ω(a + a†).
     duration
-        Length T of the pulse, over which the record is integrated.
+        Length T of the pulse, over which the record is integrated; see ``record_tail``.
     gamma, gamma_phi
         Decay rate and pure dephasing rate of the qubit.
     efficiency
@@ -55,7 +60,8 @@ class Readout:
     phase
         Phase φ of the measured quadrature a·exp(−iφ) + h.c., in radians.
     reset_time
-        Undriven ring-down after the pulse, before the cavity is replaced by vacuum.
+        Ring-down after the pulse, before the cavity is replaced by vacuum. It is lengthened to
+        hold ``record_tail`` and ``clear_time``, which begin with it.
     threshold
         The value of J that separates the outcomes. Several increasing values give more outcomes.
     discriminator
@@ -78,7 +84,13 @@ class Readout:
     kick, kick_time
         A two-step pulse: the drive is ``kick`` times as strong until ``kick_time``.
     envelope
-        Real samples that multiply the drive, each held for an equal share of the pulse.
+        Samples that multiply the drive, each held for an equal share of the pulse: real or complex
+        numbers, or pairs [I, Q]. exp(−iδt) raises the drive's frequency by δ.
+    record_tail
+        How long the record goes on after the pulse, to take in the light of the ring-down.
+    clear_time
+        Length of two equal segments after the pulse (CLEAR), whose complex amplitudes are solved
+        for so that a linear cavity ends empty, for both g and e.
     outcomes
         3 makes the calibrated discriminator of a transmon tell f apart too.
     cavity_frequency
@@ -111,7 +123,9 @@ class Readout:
     ramp: float = 0.0
     kick: float = 1.0
     kick_time: float = 0.0
-    envelope: tuple[float, ...] | None = None
+    envelope: tuple[complex, ...] | None = None
+    record_tail: float = 0.0
+    clear_time: float = 0.0
     outcomes: int | None = None
     cavity_frequency: float | None = None
 
@@ -139,8 +153,15 @@ class Readout:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the parameters as JSON values, so that ``Readout(**them)`` is this readout."""
-        values = ((name, getattr(self, name)) for name in parameter_names())
+        values = ((name, plain(getattr(self, name))) for name in parameter_names())
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
+
+
+def plain(value: Any) -> Any:
+    """Return a parameter as JSON can hold it, with pairs [I, Q] for complex samples."""
+    if isinstance(value, tuple) and isinstance(value[0], complex):
+        return tuple([sample.real, sample.imag] for sample in value)
+    return value
 
 
 def parameter_names() -> list[str]:
@@ -192,10 +213,27 @@ def _signed(name: str, value: object) -> float:
     return check_number(name, value, at_least=-_HUGE, at_most=_HUGE)
 
 
-def _numbers(name: str, values: Any, most: int) -> tuple[float, ...]:
-    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list of real numbers, got {shown(values)}")
-    numbers = tuple(_signed(name, value) for value in itertools.islice(values, most + 1))
+def _is_list(value: object) -> bool:
+    listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    return listed and not isinstance(value, str | bytes | Mapping)
+
+
+def _sample(name: str, value: Any) -> complex:
+    if _is_list(value):
+        parts = list(itertools.islice(value, 3))
+        if len(parts) != 2:
+            raise InputError(f"{name} must hold numbers or pairs [I, Q], got {shown(value)}")
+    else:
+        parts = [value.real, value.imag] if np.iscomplexobj(value) else [value]
+    return complex(*(_signed(name, part) for part in parts))
+
+
+def _numbers(
+    name: str, values: Any, most: int, number: Callable[[str, Any], Any] = _signed
+) -> tuple[Any, ...]:
+    if not _is_list(values):
+        raise InputError(f"{name} must be a list of numbers, got {shown(values)}")
+    numbers = tuple(number(name, value) for value in itertools.islice(values, most + 1))
     if not 1 <= len(numbers) <= most:
         raise InputError(f"{name} must hold 1 to {most:,} numbers, got {shown(values)}")
     return numbers
@@ -223,7 +261,9 @@ def _cleaned(readout: Readout) -> dict[str, Any]:
             "cavity_frequency", readout.cavity_frequency, above=0, at_most=_HUGE
         )
     if readout.envelope is not None:
-        clean["envelope"] = _numbers("envelope", readout.envelope, _MAX_SAMPLES)
+        samples = _numbers("envelope", readout.envelope, _MAX_SAMPLES, _sample)
+        real = not any(sample.imag for sample in samples)
+        clean["envelope"] = tuple(sample.real for sample in samples) if real else samples
     return clean | {"threshold": check_thresholds(readout.threshold)}
 
 

@@ -44,7 +44,7 @@ class Filter:
         return float(np.sqrt(self.weights**2 @ np.diff(self.edges)))
 
     def weights_at(self, times: Floats) -> Floats:
-        """Return w(t), which is 0 after the pulse."""
+        """Return w(t), which is 0 after the record."""
         return np.append(self.weights, 0.0)[np.searchsorted(self.edges[1:], times, side="right")]
 
 

@@ -31,6 +31,9 @@ class Pulse:
     smooth between the ``corners``. There, ``longest_step(times)`` is a step that resolves them in
     a fourth-order scheme, and is infinite where they are constant. A ``gentle`` pulse may be
     replaced by its mean over half a step of a trajectory.
+
+    The first ``quadratures`` terms are Re Ω and Im Ω of the drive. ``marks`` are times that a mean
+    response must not step over.
     """
 
     duration: float
@@ -39,6 +42,13 @@ class Pulse:
     values: Callable[[Floats], Matrix]
     longest_step: Callable[[Floats], Floats]
     gentle: bool = False
+    quadratures: int = 1
+    marks: tuple[float, ...] = ()
+
+    def drive(self, times: Floats) -> Matrix:
+        """Return Ω(t), which is real if it has one quadrature."""
+        parts = self.values(times)[:, : self.quadratures].real
+        return parts @ [1, 1j] if self.quadratures == 2 else parts.sum(axis=1)
 
     def edges(self, extra: ArrayLike = ()) -> Floats:
         """Return the corners and the ``extra`` times in order, from 0 to the end."""

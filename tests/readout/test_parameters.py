@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import qnd_lib as qnd
+from qnd_lib.readout.detectors import model_of
 from qnd_lib.readout.grids import subdivide
-from qnd_lib.readout.models.pulse import drive_at, pulse_of
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,10 @@ from qnd_lib.readout.models.pulse import drive_at, pulse_of
         ({"envelope": []}, ["envelope", "[]"]),
         ({"envelope": [1, float("nan")]}, ["envelope", "nan"]),
         ({"envelope": "flat"}, ["envelope", "flat"]),
+        ({"envelope": [[1, 0, 0], [0, 1, 0]]}, ["envelope", "[I, Q]", "[1, 0, 0]"]),
+        ({"envelope": [complex(1, float("inf"))]}, ["envelope", "inf"]),
+        ({"record_tail": -1}, ["record_tail", "-1"]),
+        ({"clear_time": -1}, ["clear_time", "-1"]),
         ({"threshold": [1, -1]}, ["threshold", "increase"]),
         ({"threshold": 1, "discriminator": "optimized"}, ["threshold=1", "own"]),
         ({"phase": 1, "discriminator": "calibrated"}, ["phase=1", "own"]),
@@ -105,11 +109,12 @@ def test_a_readout_survives_json_and_pickle():
 
 def test_the_parts_of_a_pulse_multiply():
     readout = qnd.Readout(drive=2, duration=10, ramp=2, kick=3, kick_time=4, envelope=[1, -0.5])
-    assert drive_at(readout, [-1, 1, 3, 4.5, 6, 9, 11]) == pytest.approx([0, 3, 6, 2, -1, -0.5, 0])
+    drive = model_of(readout).drive.at([-1, 1, 3, 4.5, 6, 9, 11])
+    assert drive == pytest.approx([0, 3, 6, 2, -1, -0.5, 0])
 
 
 def test_steps_end_on_every_corner():
     readout = qnd.Readout(duration=10.01, kick=2, kick_time=1 / 3, reset_time=0.7)
-    edges = subdivide(pulse_of(readout).edges(), 0.3)
+    edges = subdivide(model_of(readout).drive.pulse().edges(), 0.3)
     assert {0, 1 / 3, 10.01, 10.01 + 0.7} <= set(edges)
     assert np.diff(edges).max() <= 0.3

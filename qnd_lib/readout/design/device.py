@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError, check_choice, check_number
 from ..analytic import critical_photon_number, purcell_rate
 from ..models import MODELS, needs_model
-from ..parameters import Readout, settle
+from ..parameters import Readout, plain, settle
 
 #: Share of the critical photon number from which a device warns.
 _NEAR_CRITICAL = 0.5
@@ -35,6 +35,9 @@ class Device:
         g, the qubit's frequency minus the cavity's, and the cavity's linewidth.
     duration_ns, reset_ns, ramp_ns, kick_ns
         The lengths of the pulse, the ring-down, each ramp and the kick.
+    record_tail_ns, clear_ns
+        How long the record goes on after the pulse, and the length of the segments that then
+        empty the cavity.
     photons
         Steady photon number of the brighter qubit state, if the cavity were linear.
     anharmonicity_mhz
@@ -71,7 +74,9 @@ class Device:
     ramp_ns: float = 0.0
     kick: float = 1.0
     kick_ns: float = 0.0
-    envelope: tuple[float, ...] | None = None
+    envelope: tuple[complex, ...] | None = None
+    record_tail_ns: float = 0.0
+    clear_ns: float = 0.0
     basis: str = "dressed"
     discriminator: str = "calibrated"
     phase: float = 0.0
@@ -116,7 +121,8 @@ class Device:
             if given[name] is not None:
                 check(name, above=0)
         check("photons", at_least=0)
-        check("reset_ns", at_least=0)
+        for name in ("reset_ns", "record_tail_ns", "clear_ns"):
+            check(name, at_least=0)
         check("ramp_ns", at_least=0, at_most=self.duration_ns / 2)
         check("kick_ns", at_least=0, at_most=self.duration_ns)
         check("excited_population", at_least=0, at_most=0.45)
@@ -142,7 +148,7 @@ class Device:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the parameters, so that ``Device(**them)`` is this device."""
-        return dataclasses.asdict(self)
+        return dataclasses.asdict(self) | {"envelope": plain(self.envelope)}
 
     @property
     def time_unit_ns(self) -> float:
@@ -167,6 +173,8 @@ class Device:
             reset_time=self.reset_ns / unit,
             ramp=self.ramp_ns / unit,
             kick_time=self.kick_ns / unit,
+            record_tail=self.record_tail_ns / unit,
+            clear_time=self.clear_ns / unit,
             gamma=relaxation / (1 + 2 * thermal),
             gamma_phi=max(0.0, decoherence - relaxation / 2),
             thermal=thermal,

@@ -25,9 +25,9 @@ class Discriminator(Filter):
     """The rule that gives each record its outcome.
 
     J = ∫w dY is taken in the quadrature at ``phase``, with w equal to ``weights`` between the
-    times ``edges`` and ∫w²dt = T. The ``thresholds`` cut the J axis into intervals, whose
-    outcomes from left to right are ``labels``. Where photons are counted, J is their number.
-    A J that equals a threshold lies below it.
+    times ``edges`` and ∫w²dt equal to the record's length. The ``thresholds`` cut the J axis into
+    intervals, whose outcomes from left to right are ``labels``. Where photons are counted, J is
+    their number. A J that equals a threshold lies below it.
     """
 
     thresholds: tuple[float, ...]
@@ -38,12 +38,12 @@ class Discriminator(Filter):
         return np.array(self.labels)[np.searchsorted(self.thresholds, signal)]
 
 
-def _binned_field(model: Model) -> tuple[Floats, Operators]:
+def _binned_field(model: Model, length: float) -> tuple[Floats, Operators]:
     """Return the edges of equal time bins, and the mean of ⟨a⟩[input, bin] by Simpson's rule."""
-    response = response_of(model)
-    field = response.field[:, : SAMPLES + 1]
+    response, times = response_of(model), np.linspace(0, length, SAMPLES + 1)
+    field = response.field[:, np.searchsorted(response.times, times)]
     binned = (field[:, :-1:2] + 4 * field[:, 1::2] + field[:, 2::2]) / 6
-    return response.times[: SAMPLES + 1 : 2], binned
+    return times[::2], binned
 
 
 def _normalised(weights: Floats) -> Floats:
@@ -72,7 +72,7 @@ def _matched(field: Operators) -> tuple[float, Floats]:
 
 def _shaped_filter(model: Model, system: System) -> tuple[Filter, Floats]:
     """Return the filter of a weighted discriminator, and the mean J that it gives each class."""
-    detection, (edges, field) = model.detection, _binned_field(model)
+    detection, (edges, field) = model.detection, _binned_field(model, system.pulse.duration)
     if detection.rule == "optimized":
         phase = detection.phase
         weights = _normalised(np.abs(((field[0] - field[1]) * np.exp(-1j * phase)).real))

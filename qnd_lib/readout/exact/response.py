@@ -15,7 +15,7 @@ from .chebyshev import BATCH
 from .propagation import Evolution
 from .trial import converge
 
-#: Intervals of the pulse at whose ends the response is given.
+#: Intervals of the record at whose ends the response is given.
 SAMPLES = 128
 
 
@@ -25,14 +25,17 @@ class Response:
 
     ``field[input, time]`` is ⟨a⟩, ``photons[input, time]`` is ⟨a†a⟩, and
     ``populations[input, time, level]`` are those of the levels, in the readout's basis.
+    ``photons_left[input]`` are the photons at the end, when the cavity is replaced by vacuum. They
+    too are counted in that basis, so the light that dresses a dressed state is not among them.
     """
 
     readout: Readout
     times: Floats
-    drive: Floats
+    drive: Matrix
     field: Operators
     photons: Floats
     populations: Floats
+    photons_left: Floats
 
     def __repr__(self) -> str:
         return f"Response of {self.readout}: at most {self.photons.max():.3g} photons"
@@ -51,10 +54,14 @@ def _response(model: Model) -> Response:
     if end > length:
         step = max(length, (end - length) / 4) / SAMPLES
         times = np.append(times, subdivide(np.array([length, end]), step)[1:])
+    marks = [mark for mark in system.pulse.marks if np.abs(times - mark).min() > 1e-9 * end]
+    times = np.sort(np.append(times, marks))
     operators = np.reshape([system.mode.T, squared(system.mode).T], (2, -1))
     moments = np.zeros((2, len(classes), len(times)), dtype=complex)
     populations = np.zeros((len(classes), len(times), system.levels))
+    left, named = np.zeros(len(classes)), system.named_states(end)
     with serial_blas:
+        number = (named * system.rest) @ named.conj().T
         evolution = Evolution(model, system, stops=times)
         for batch in (slice(first, first + BATCH) for first in range(0, len(classes), BATCH)):
             for at, states in enumerate(evolution.states(system.prepared(classes[batch]))):
@@ -62,8 +69,9 @@ def _response(model: Model) -> Response:
                 populations[batch, at] = np.einsum(
                     "kii->ki", system.reduced(states, times[at]).real
                 )
-    drive = system.pulse.values(times)[:, :1].sum(axis=1).real
-    arrays: list[Matrix] = [times, drive, moments[0], moments[1].real, populations]
+            left[batch] = np.einsum("ij,kji->k", number, states).real.clip(0)
+    drive = system.pulse.drive(times)
+    arrays: list[Matrix] = [times, drive, moments[0], moments[1].real, populations, left]
     for array in arrays:
         array.flags.writeable = False
     return Response(model.source, *arrays)
@@ -73,8 +81,8 @@ def mean_response(readout: Readout) -> Response:
     """Return the cavity field, photon number and qubit populations against time.
 
     They are exact averages over all records, through the pulse and the ring-down, from
-    dρ/dt = −i[H, ρ] + Σ D[L]ρ: ``field[input, time]``, ``photons[input, time]`` and
-    ``populations[input, time, level]``.
+    dρ/dt = −i[H, ρ] + Σ D[L]ρ: ``field[input, time]``, ``photons[input, time]``,
+    ``populations[input, time, level]`` and ``photons_left[input]``.
     """
     converge(model_of(check_readout(readout))).warn_if_cut()
     return response_of(readout)

@@ -18,7 +18,7 @@ from ...errors import InputError
 from ..grids import Floats, midpoints
 from ..seam import EXACT_TOLERANCE, FULL_FROM, Detection, Filter, Model, Solver, Trial
 from ..system import MAX_STATES, Operators, System
-from .pulse import drive_frequency, linear_field, pulse_of, strongest_drive
+from .pulse import Drive, drive_frequency
 from .staircase import Shape, Staircase, holds, union
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class CavityModel(Model):
         """Return the open system on one basis."""
         readout, basis = self.source, Staircase(shape)
         hamiltonian, frequency = self.hamiltonian(basis), drive_frequency(readout)
-        driven = [basis.a + basis.a.T]
+        driven = list(self.drive.terms(basis.a))
         if frequency:
             driven += [pair := basis.lowering(1, 1), pair.T]
         channels = (
@@ -98,7 +98,7 @@ class CavityModel(Model):
             mode=basis.a,
             kappa=readout.kappa,
             jumps=tuple(np.sqrt(rate) * operator for rate, operator in channels if rate > 0),
-            pulse=pulse_of(readout, fastest if self.exchanges else 0.0),
+            pulse=self.drive.pulse(fastest if self.exchanges else 0.0, frequency),
             level=basis.level,
             rest=basis.photons,
             dressing=dressing if readout.basis == "dressed" and self.exchanges else None,
@@ -106,9 +106,16 @@ class CavityModel(Model):
         )
 
     @functools.cached_property
+    def drive(self) -> Drive:
+        """Ω(t)."""
+        return Drive(self.source, functools.partial(getattr, self, "pulls"))
+
+    @functools.cached_property
     def pulls(self) -> tuple[float, float]:
         """How far g and e shift the resonance of a nearly empty cavity, by diagonalisation."""
-        undriven = self._variant(cavity_detuning=0.0, cavity_frequency=None, basis="dressed")
+        undriven = self._variant(
+            cavity_detuning=0.0, cavity_frequency=None, basis="dressed", clear_time=0.0
+        )
         system = undriven.system((3, 2, 1) if undriven.has_higher_levels else (3, 2))
         states = system.named_states()
         energy = np.diag(states.conj().T @ system.hamiltonian @ states).real
@@ -156,25 +163,25 @@ class CavityModel(Model):
 
     def largest_mean_signal(self, record: Filter) -> float:
         readout = self.source
-        whole = linear_field(readout, 0.0, rectified=True)
+        whole = self.drive.linear_field(0.0, rectified=True)
         field = np.minimum(whole, self._largest_quadrature(record.phase))
         if readout.fock and poisson.sf(readout.fock - 2, whole.max() ** 2) > 1e-4:
             # A field that meets the cut is thrown back in any direction.
             field = np.minimum(whole, np.sqrt(readout.fock))
-        times = np.linspace(0, readout.duration, len(field) + 1)
+        times = np.linspace(0, self.drive.span, len(field) + 1)
         area = np.abs(record.weights_at(midpoints(times))) @ field * times[1]
         return 2 * np.sqrt(readout.efficiency * readout.kappa) * area
 
     def _largest_quadrature(self, phase: float) -> float:
         """Bound Re⟨a·exp(−iφ)⟩: however a qubit jumps, it turns light of age τ by at most χτ."""
         readout = self.source
-        if self.anharmonic or readout.cavity_frequency:
+        if self.anharmonic or readout.cavity_frequency or self.drive.is_complex:
             return np.inf
         pull = 1.1 * max(map(abs, self.pulls))
-        ages = np.linspace(0, min(readout.duration, 40 / (readout.kappa + 1e-30)), 1001)
+        ages = np.linspace(0, min(self.drive.span, 40 / (readout.kappa + 1e-30)), 1001)
         share = np.minimum(np.abs(np.sin(phase + readout.cavity_detuning * ages)) + pull * ages, 1)
         kept = np.exp(-readout.kappa * ages / 2)
-        return strongest_drive(readout) * np.trapezoid(share * kept, ages)
+        return self.drive.strongest * np.trapezoid(share * kept, ages)
 
     def trajectory_step(self, trial: Trial) -> float:
         readout = self.source
@@ -231,12 +238,14 @@ class CavityModel(Model):
     def _first_guess(self, start: Floats) -> Shape:
         readout = self.source
         photons = max(
-            linear_field(readout, readout.cavity_detuning + pull).max() ** 2 for pull in self.pulls
+            self.drive.linear_field(readout.cavity_detuning + pull).max() ** 2
+            for pull in self.pulls
         )
         if readout.fock is None and photons > MAX_STATES / 2:
+            clearing = f" and clear_time={readout.clear_time:g}" if readout.clear_time else ""
             raise InputError(
-                f"drive={readout.drive:g} with kappa={readout.kappa:g} puts {photons:.3g} photons "
-                "in the cavity, which would exhaust memory"
+                f"drive={readout.drive:g} with kappa={readout.kappa:g}{clearing} puts "
+                f"{photons:.3g} photons in the cavity, which would exhaust memory"
             )
         count = readout.fock or int(poisson.isf(EXACT_TOLERANCE, photons + 1e-3)) + 1
         wanted = np.zeros((max(count, len(start)) + 2, count), dtype=bool)
@@ -245,11 +254,8 @@ class CavityModel(Model):
         return self.first_shape(wanted, photons)
 
     def _peak_populations(self, solve: Solver, shape: Shape, start: Floats) -> Floats:
-        readout, system = self.source, self.system(shape)
+        system, stops = self.system(shape), self.drive.checkpoints(_CHECKPOINTS)
         mixtures = np.vstack([np.eye(2, len(start)), start])[:, None] * np.eye(len(start))
-        stops = np.linspace(0, readout.duration, _CHECKPOINTS + 1)
-        if readout.kick != 1:
-            stops = np.append(stops, readout.kick_time)
         accuracy = 1e-2 * EXACT_TOLERANCE * (_TUNNELLING_MARGIN if len(shape) > 2 else 1)
         run = solve(system, system.prepared(mixtures), stops, accuracy)
         diagonals = [np.einsum("kii->ki", states).real.max(axis=0) for states in run]

@@ -1,11 +1,18 @@
-"""The drive of a :class:`Readout` as a function of time."""
+"""The drive of a :class:`Readout` as a function of time.
 
+It enters as Ω(t)·a† + Ω*(t)·a, so a linear cavity at the detuning δ obeys
+dα/dt = −(κ/2 + iδ)·α − iΩ(t).
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..grids import Floats, midpoints
+from ..grids import Floats, midpoints, subdivide
 from ..system import Matrix, Pulse
 
 if TYPE_CHECKING:
@@ -13,27 +20,7 @@ if TYPE_CHECKING:
 
 #: Magnus steps in one period of the fastest counter-rotating term.
 _STEPS_PER_PERIOD = 8
-
-
-def drive_at(readout: "Readout", times: ArrayLike) -> Floats:
-    """Return Ω(t): the drive times its ramps, kick and envelope, and 0 outside the pulse."""
-    t = np.asarray(times, dtype=float)
-    drive = np.where((t >= 0) & (t <= readout.duration), readout.drive, 0.0)
-    drive = drive * np.where(t < readout.kick_time, readout.kick, 1.0)
-    if readout.ramp:
-        to_edge = np.minimum(t, readout.duration - t)
-        drive = drive * np.sin(np.pi / 2 * np.clip(to_edge / readout.ramp, 0, 1)) ** 2
-    if readout.envelope is not None:
-        samples = np.array(readout.envelope)
-        held = np.clip(t / readout.duration * len(samples), 0, len(samples) - 1)
-        drive = drive * samples[held.astype(int)]
-    return drive
-
-
-def strongest_drive(readout: "Readout") -> float:
-    """Return an upper bound on |Ω(t)|."""
-    kick = max(1, abs(readout.kick)) if readout.kick_time else 1
-    return abs(readout.drive) * kick * max(map(abs, readout.envelope or (1,)))
+_FIELD_SAMPLES = 256
 
 
 def drive_frequency(readout: "Readout") -> float:
@@ -42,54 +29,141 @@ def drive_frequency(readout: "Readout") -> float:
     return 0.0 if frequency is None else frequency - readout.cavity_detuning
 
 
-def pulse_of(readout: "Readout", fastest: float = 0.0) -> Pulse:
-    """Return the factor of a + a† and, if they are kept, those of ab and a†b†.
+@dataclasses.dataclass(frozen=True, eq=False)
+class Drive:
+    """Ω(t) of a readout: the pulse, and then the two segments that empty the cavity.
 
-    ``fastest`` is the highest frequency of the motion on which these terms act.
+    ``pulls()`` gives the shifts of the cavity for g and e, which only those segments need.
     """
-    length, frequency = readout.duration, drive_frequency(readout)
-    corners = [readout.ramp, length - readout.ramp]
-    if readout.kick != 1:
-        corners.append(readout.kick_time)
-    if readout.envelope is not None:
-        changes = np.flatnonzero(np.diff(readout.envelope)) + 1
-        corners.extend(changes * length / len(readout.envelope))
 
-    def values(times: Floats) -> Matrix:
-        turns = [np.exp(sign * 2j * frequency * times) for sign in (-1, 1)] if frequency else []
-        return np.stack([drive_at(readout, times), *turns], axis=1)
+    readout: "Readout"
+    pulls: Callable[[], Iterable[float]]
 
-    def longest_step(times: Floats) -> Floats:
-        to_edge = np.minimum(times, length - times)
-        on_ramp = min(readout.ramp / 16, 2 / fastest if fastest else np.inf)
-        period = 2 * np.pi / (2 * frequency + fastest) if frequency else np.inf
-        steps = np.where((to_edge > 0) & (to_edge < readout.ramp), on_ramp, np.inf)
-        return np.minimum(steps, period / _STEPS_PER_PERIOD)
+    @property
+    def is_complex(self) -> bool:
+        """Whether Ω(t) may have an imaginary part."""
+        return bool(self.readout.clear_time) or np.iscomplexobj(self._envelope)
 
-    return Pulse(
-        duration=length,
-        end=length + readout.reset_time,
-        corners=np.array(corners),
-        values=values,
-        longest_step=longest_step,
-        gentle=not frequency,
-    )
+    @property
+    def span(self) -> float:
+        """The time by which both the drive and the record have ended."""
+        readout = self.readout
+        return readout.duration + max(readout.clear_time, readout.record_tail)
 
+    @property
+    def strongest(self) -> float:
+        """An upper bound on |Ω(t)|."""
+        readout = self.readout
+        kick = max(1, abs(readout.kick)) if readout.kick_time else 1
+        pulse = abs(readout.drive) * kick * np.abs(self._envelope).max()
+        return float(np.abs(self.clearing).max(initial=pulse))
 
-def linear_field(readout: "Readout", detuning: float, *, rectified: bool = False) -> Floats:
-    """Return |α| of an empty linear cavity this far from the drive, at 256 times in the pulse.
+    @cached_property
+    def _envelope(self) -> Matrix:
+        return np.array(self.readout.envelope or (1.0,))
 
-    With ``rectified`` the drive is |Ω(t)|; at no detuning that bounds the field of any cavity.
-    """
-    edges = pulse_of(readout).edges()
-    edges = edges[edges <= readout.duration * (1 + 1e-12)]
-    samples = np.linspace(0, readout.duration, 257)
-    edges = np.union1d(edges, samples)
-    drives, steps = drive_at(readout, midpoints(edges)), np.diff(edges)
-    rate = readout.kappa / 2 + 1j * detuning + 1e-30
-    pushes = (np.abs(drives) if rectified else drives) * -np.expm1(-rate * steps) / rate
-    field, path = 0j, [0.0]
-    for decay, push in zip(np.exp(-rate * steps).tolist(), pushes.tolist(), strict=True):
-        field = field * decay + push
-        path.append(abs(field))
-    return np.interp(samples[1:], edges, path)
+    @cached_property
+    def _corners(self) -> Floats:
+        readout, length = self.readout, self.readout.duration
+        changes = (np.flatnonzero(np.diff(self._envelope)) + 1) * length / len(self._envelope)
+        kick = [readout.kick_time] if readout.kick != 1 else []
+        after = length + readout.clear_time * np.array([0, 0.5, 1])
+        return np.concatenate([[readout.ramp, length - readout.ramp], kick, changes, after])
+
+    def _in_pulse(self, t: Floats) -> Matrix:
+        readout, samples = self.readout, self._envelope
+        drive = np.where((t >= 0) & (t <= readout.duration), readout.drive, 0.0)
+        drive = drive * np.where(t < readout.kick_time, readout.kick, 1.0)
+        if readout.ramp:
+            to_edge = np.minimum(t, readout.duration - t)
+            drive = drive * np.sin(np.pi / 2 * np.clip(to_edge / readout.ramp, 0, 1)) ** 2
+        held = np.clip(t / readout.duration * len(samples), 0, len(samples) - 1)
+        return drive * samples[held.astype(int)]
+
+    @cached_property
+    def clearing(self) -> Matrix:
+        """The Ω of the two segments after which a linear cavity is empty, for both g and e."""
+        readout = self.readout
+        if not readout.clear_time:
+            return np.zeros(0)
+        length, half = readout.duration, readout.clear_time / 2
+        rates = self._rate(readout.cavity_detuning + np.array(list(self.pulls())))[:, None]
+        edges = subdivide(np.union1d(0, self._corners.clip(0, length)), length / 4096)
+        kept = np.exp(-rates * (length - edges[1:])) * -np.expm1(-rates * np.diff(edges)) / rates
+        fields, decay = kept @ self._in_pulse(midpoints(edges)), np.exp(-rates * half)
+        pushes = -np.expm1(-rates * half) / rates * decay ** [1, 0]
+        return np.linalg.lstsq(pushes, -fields * decay[:, 0] ** 2, rcond=1e-9)[0]
+
+    def _rate(self, detuning: float | Floats) -> Matrix:
+        return self.readout.kappa / 2 + 1j * np.asarray(detuning) + 1e-30
+
+    def at(self, times: ArrayLike) -> Matrix:
+        """Return Ω(t), which is 0 outside the pulse and the clearing segments."""
+        t, readout = np.asarray(times, dtype=float), self.readout
+        if not readout.clear_time:
+            return self._in_pulse(t)
+        segment = np.ceil(2 * (t - readout.duration) / readout.clear_time).clip(0, 3).astype(int)
+        return self._in_pulse(t) + np.pad(self.clearing, 1)[segment]
+
+    def terms(self, lowering: Matrix) -> tuple[Matrix, ...]:
+        """Return the operators that Re Ω and, if it can have one, Im Ω multiply."""
+        raising = lowering.conj().T
+        return (raising + lowering, *([1j * (raising - lowering)] if self.is_complex else []))
+
+    @property
+    def _marks(self) -> Floats:
+        readout = self.readout
+        if self.span == readout.duration:
+            return np.zeros(0)
+        return np.unique(readout.duration + np.linspace(0, readout.clear_time, 9))
+
+    def checkpoints(self, intervals: int) -> Floats:
+        """Return times spread over the pulse, and those at which the field may peak."""
+        readout = self.readout
+        kick = [readout.kick_time] if readout.kick != 1 else []
+        return np.concatenate([np.linspace(0, readout.duration, intervals + 1), kick, self._marks])
+
+    def pulse(self, fastest: float = 0.0, frequency: float = 0.0) -> Pulse:
+        """Return the factors of :meth:`terms` and, with a ``frequency``, those of ab and a†b†.
+
+        ``fastest`` is the highest frequency of the motion on which these terms act.
+        """
+        readout, length, is_complex = self.readout, self.readout.duration, self.is_complex
+
+        def values(times: Floats) -> Matrix:
+            drive = self.at(times)
+            turns = [np.exp(sign * 2j * frequency * times) for sign in (-1, 1)] if frequency else []
+            return np.stack([drive.real, *[drive.imag] * is_complex, *turns], axis=1)
+
+        def longest_step(times: Floats) -> Floats:
+            to_edge = np.minimum(times, length - times)
+            on_ramp = min(readout.ramp / 16, 2 / fastest if fastest else np.inf)
+            period = 2 * np.pi / (2 * frequency + fastest) if frequency else np.inf
+            steps = np.where((to_edge > 0) & (to_edge < readout.ramp), on_ramp, np.inf)
+            return np.minimum(steps, period / _STEPS_PER_PERIOD)
+
+        return Pulse(
+            duration=length + readout.record_tail,
+            end=max(length + readout.reset_time, self.span),
+            corners=self._corners,
+            values=values,
+            longest_step=longest_step,
+            gentle=not frequency,
+            quadratures=1 + is_complex,
+            marks=tuple(self._marks.tolist()),
+        )
+
+    def linear_field(self, detuning: float, *, rectified: bool = False) -> Floats:
+        """Return |α| of an empty linear cavity this far from the drive, in steps up to ``span``.
+
+        With ``rectified`` the drive is |Ω(t)|; at no detuning that bounds the field of any cavity.
+        """
+        samples = np.linspace(0, self.span, _FIELD_SAMPLES + 1)
+        edges = np.union1d(self._corners, samples)
+        drives, steps, rate = self.at(midpoints(edges)), np.diff(edges), self._rate(detuning)
+        pushes = (np.abs(drives) if rectified else drives) * -np.expm1(-rate * steps) / rate
+        field, path = 0j, [0.0]
+        for decay, push in zip(np.exp(-rate * steps).tolist(), pushes.tolist(), strict=True):
+            field = field * decay + push
+            path.append(abs(field))
+        return np.interp(samples[1:], edges, path)

@@ -136,7 +136,7 @@ def conditional_run(
     return ConditionalRun(
         readout=readout,
         times=np.concatenate([edges, edges + edges[-1]]),
-        drive=np.tile(observer.system.pulse.values(edges)[:, 0], 2),
+        drive=np.tile(observer.system.pulse.drive(edges), 2),
         quadrature=quadrature,
         photons=photons,
         sigma_z=sigma_z,
