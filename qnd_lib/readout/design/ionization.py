@@ -1,0 +1,331 @@
+"""Ionization of a transmon by its readout: where the branches cross, and what leaks at worst.
+
+A resonance may be narrower in offset charge than any affordable grid. So the spectrum says where
+each one lies and which matter, and the master equation is solved only there.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...errors import InputError, check_integer, check_numbers, shown
+from ..detectors import model_of
+from ..exact import response_of
+from ..grids import Floats
+from ..parameters import Readout
+from .branches import (
+    Branches,
+    Crossing,
+    branches_of,
+    circuit_of,
+    estimated_leakage,
+    photon_paths,
+    photons_reached,
+    transitions,
+)
+from .device import Device, in_laboratory_units
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Leakage from which a warning is given, and below which a crossing is not worth a search.
+WORTH_A_WARNING, _NEGLIGIBLE = 1e-3, 1e-6
+#: A crossing is named if a ring-down through it would take it with this chance.
+_NOTABLE = 1e-3
+#: Photon number up to which first crossings are looked for, unless the pulse goes further.
+_HEADROOM = 100
+#: Solutions of the master equation that one check may use.
+MOST_RUNS = 10
+#: H₀ is even in n_g and has the period 1.
+_NODES, _FINE = np.linspace(0, 0.5, 7), np.linspace(0, 0.5, 201)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Ionization:
+    """What :func:`ionization` finds.
+
+    Attributes
+    ----------
+    leakage_range, worst_offset_charge
+        The least and the greatest leakage found over n_g, and the n_g of the greatest.
+    leakages
+        The exact leakage at each n_g that was computed.
+    ring_down
+        The ring-down, in 1/g, after which these hold: the readout's own, or a longer one.
+    first_crossings
+        For ``"g"`` and ``"e"``, the first notable crossing at the readout's own n_g, or None. It
+        has ``photons``, the ``level`` that it leads to, and the ``quanta`` that this takes.
+    resonance
+        The crossing that causes the worst leakage, if one does.
+    branches
+        ``energies[j, n]`` and ``mean_level[j, n]`` up to n = ``photons``, and all ``crossings``.
+    peak_photons
+        The greatest mean photon number of a field that stays on its branch.
+    """
+
+    readout: Readout
+    leakages: dict[float, float]
+    ring_down: float
+    first_crossings: dict[str, Crossing | None]
+    resonance: Crossing | None
+    branches: Branches
+    photons: int
+    peak_photons: float
+
+    @property
+    def leakage_range(self) -> tuple[float, float]:
+        return min(self.leakages.values()), max(self.leakages.values())
+
+    @property
+    def worst_offset_charge(self) -> float:
+        return max(self.leakages, key=self.leakages.__getitem__)
+
+    @property
+    def warning(self) -> str | None:
+        """One line, if the leakage reaches 0.1 % at some offset charge."""
+        least, most = self.leakage_range
+        if most < WORTH_A_WARNING:
+            return None
+        cause = ""
+        if crossing := self.resonance:
+            cause = (
+                f", where {'ge'[crossing.branch]} crosses level {crossing.level} at "
+                f"{crossing.photons:.3g} photons"
+            )
+        return (
+            f"{'ionization' if cause else 'the readout'} leaks {most:.2%} (mean of g and e) at the "
+            f"offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"Ionization, at the offset charge {self.readout.offset_charge:g}"]
+        for name, first in self.first_crossings.items():
+            lines.append(
+                f"  {name} first crosses level {first.level} at {first.photons:.3g} photons"
+                if first
+                else f"  {name} has no notable crossing up to {self.photons} photons"
+            )
+        least, most = self.leakage_range
+        where = f", worst at {self.worst_offset_charge:.3f}" if most >= 5e-6 else ""
+        rung = ", after a ring-down" if self.ring_down > self.readout.reset_time else ""
+        lines.append(f"  leakage over all offset charges{rung}: {least:.5f} to {most:.5f}{where}")
+        return "\n".join(lines)
+
+
+def _spectrum_for(readout: Readout) -> tuple[int, float]:
+    """Return the photon numbers that the spectrum must hold, and the greatest mean among them."""
+    model: Any = model_of(readout)
+    detunings = (readout.cavity_detuning + pull for pull in model.pulls)
+    peak = max(float(model.drive.linear_field(detuning).max()) ** 2 for detuning in detunings)
+    photons = 0
+    while photons < photons_reached(peak):
+        photons = 4 * math.ceil(photons_reached(peak) / 4)  # Round, so that pulses share spectra.
+        peak = float(photon_paths(readout, branches_of(circuit_of(readout), photons))[1].max())
+    return photons, peak
+
+
+def _resonant_charges(readout: Readout, photons: int, means: Iterable[float]) -> Iterator[float]:
+    """Yield each n_g at which a higher branch crosses g or e at one of these photon numbers.
+
+    A distance between branches is that of the bare levels, which is cheap at any n_g, plus a
+    shift by the cavity, which is smooth.
+    """
+    nodes = np.array([branches_of(circuit_of(readout, x), photons).energies for x in _NODES])
+    levels, cavity = nodes.shape[1], circuit_of(readout).cavity
+    bare = np.array([circuit_of(readout, x).transmon(levels)[0] for x in _FINE])
+    at_nodes = np.array([circuit_of(readout, x).transmon(levels)[0] for x in _NODES])
+    shifts = nodes - at_nodes[:, :, None]
+    for branch in (0, 1):
+        for level in range(2, levels):
+            spread = bare[:, level] - bare[:, branch]
+            for quanta in range(round(spread.min() / cavity), round(spread.max() / cavity) + 1):
+                for n in {max(round(mean), quanta) for mean in means} & {*range(photons + 1)}:
+                    shift = shifts[:, level, n - quanta] - shifts[:, branch, n]
+                    distance = spread + np.interp(_FINE, _NODES, shift)
+                    for i in np.flatnonzero(distance[:-1] * distance[1:] < 0):
+                        yield float(_FINE[i] - _FINE[1] * distance[i] / np.diff(distance)[i])
+
+
+def _width(readout: Readout, charge: float, crossing: Crossing) -> float:
+    """Return the change of n_g that moves a crossing by the spread of the photon number."""
+    near = np.clip([charge - 0.02, charge + 0.02], 0, 0.5)
+    ends = [circuit_of(readout, x).transmon(crossing.level + 1)[0][-1] for x in near]
+    linewidth = max(crossing.slope * math.sqrt(crossing.photons), readout.kappa, crossing.gap)
+    return min(0.08, float(linewidth * np.ptp(near) / (np.ptp(ends) + 1e-12)))
+
+
+def _next_to_try(found: dict[float, float], width: float) -> float | None:
+    """Return the next n_g on the way to the top of the highest peak, or None at the top."""
+    best = max(found, key=found.__getitem__)
+    sides = []
+    for sign in (-1, 1):
+        near = [x for x in found if 0 < sign * (x - best) < 1.6 * width]
+        step = round(min(max(best + sign * width, 0.0), 0.5), 4)
+        if not near and step != best:
+            return step
+        # At an end of the range, the other side is the mirror image.
+        sides.append(min(near, key=lambda x: abs(x - best), default=None))
+    if sides[0] is None or sides[1] is None:
+        return None
+    charges = [sides[0], best, sides[1]]
+    curve = np.polyfit(charges, np.log([found[x] + 1e-12 for x in charges]), 2)
+    top = round(float(-curve[1] / (2 * curve[0])), 4) if curve[0] < 0 else best
+    gain = np.polyval(curve, top) - np.polyval(curve, best)
+    return top if gain > 0.005 and top not in found else None
+
+
+def _folded(charge: float) -> float:
+    return round(abs(charge - round(charge)), 12)
+
+
+def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
+    same = charge == _folded(vars(readout)["offset_charge"])
+    with warnings.catch_warnings(action="ignore"):  # It has given them once.
+        changed = readout.replace(reset_time=ring_down, **{} if same else {"offset_charge": charge})
+    return max(0.0, float(response_of(changed).populations[:2, -1, 2:].sum() / 2))
+
+
+@functools.lru_cache(maxsize=64)
+def _survey(readout: Readout) -> tuple[dict[float, float], float, Crossing | None]:
+    """Return the exact leakage at each telling n_g, the ring-down, and the worst's cause."""
+    (photons, peak), own = _spectrum_for(readout), _folded(vars(readout)["offset_charge"])
+
+    @functools.cache
+    def chances(charge: float) -> dict[Crossing, float]:
+        return transitions(readout, branches_of(circuit_of(readout, charge), photons))
+
+    def cause(charge: float) -> Crossing | None:
+        crossing = max(chances(charge), key=chances(charge).__getitem__, default=None)
+        return crossing if crossing and chances(charge)[crossing] > _NEGLIGIBLE else None
+
+    resonant = {round(x, 4) for x in _resonant_charges(readout, photons, (peak / 2, peak))}
+    estimates = {x: estimated_leakage(chances(x)) for x in (own, *_NODES.tolist(), *resonant)}
+    ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
+    ring_down, found = readout.reset_time, dict[float, float]()
+
+    def run(charge: float) -> None:
+        if charge not in found and len(found) < MOST_RUNS:
+            found[charge] = _exact_leakage(readout, charge, ring_down)
+
+    if not cause(ranked[0]):
+        run(own)
+        for charge in (0.0, 0.5) if found[own] > _NEGLIGIBLE else ():
+            run(charge)
+        return found, ring_down, None
+    if estimates[ranked[0]] > 10 * _NEGLIGIBLE:
+        ring_down = max(ring_down, readout.clear_time + (2 + math.log1p(peak)) / readout.kappa)
+    run(own)
+    run(min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0]))))
+    peaks: dict[tuple[int, int], float] = {}
+    for charge in ranked:
+        if (crossing := cause(charge)) and estimates[charge] > estimates[ranked[0]] / 30:
+            peaks.setdefault((crossing.branch, crossing.level), charge)
+    for charge in list(peaks.values())[:4]:
+        run(charge)
+    while len(found) < MOST_RUNS and (crossing := cause(worst := max(found, key=found.get))):  # type: ignore[arg-type]
+        step = _next_to_try(found, _width(readout, worst, crossing) / 2)
+        if step is None or found[worst] < 10 * _NEGLIGIBLE:
+            break
+        run(step)
+    return dict(sorted(found.items())), ring_down, cause(max(found, key=found.__getitem__))
+
+
+def leakage_range(readout: Readout) -> tuple[float, float]:
+    """Return the least and the greatest leakage over the offset charge, with no warning.
+
+    A model without an offset charge has just its own.
+    """
+    if readout.model != "circuit":
+        own = float(response_of(readout).populations[:2, -1, 2:].sum() / 2)
+        return own, own
+    leakages = _survey(readout)[0].values()
+    return min(leakages), max(leakages)
+
+
+def _circuit_readout(setup: Any) -> Readout:
+    readout = setup.readout if isinstance(setup, Device) else setup
+    if not isinstance(readout, Readout):
+        raise InputError(f"setup must be a Readout or a Device, got {shown(setup)}")
+    if readout.model != "circuit":
+        raise InputError(
+            f"ionization needs model='circuit', got {readout.model!r}; a Device has it if it is "
+            "given qubit_mhz, anharmonicity_mhz, cavity_mhz and chi_mhz"
+        )
+    if not readout.kappa:
+        raise InputError("ionization is judged after a ring-down, which needs kappa above 0")
+    return readout
+
+
+def ionization(setup: Device | Readout, photons: int | None = None) -> Ionization:
+    """Find where a readout ionizes its transmon, and what that costs over all offset charges.
+
+    The state |j, n⟩ of branch j = g or e crosses |k, n − q⟩ where their energies meet. Crossings
+    are looked for up to ``photons``: by default 100, or as far as the pulse goes. Leakage is the
+    population above e, averaged over the inputs g and e. It comes from the master equation at up
+    to ten offset charges, which the spectrum picks, and from 0.1 % on there is a warning.
+
+    Examples
+    --------
+    >>> chip = Device(qubit_mhz=4240, anharmonicity_mhz=-250, cavity_mhz=6999, chi_mhz=1,
+    ...               kappa_mhz=3, photons=0.01, duration_ns=100)
+    >>> first = ionization(chip, photons=10).first_crossings["e"]
+    >>> first.level, round(first.photons)
+    (5, 5)
+    """
+    readout = _circuit_readout(setup)
+    if photons is not None:
+        photons = check_integer("photons", photons, at_least=2, at_most=500)
+    with in_laboratory_units(setup):
+        response_of(readout)  # A readout that is too large is refused before any search.
+        reached, peak = _spectrum_for(readout)
+        leakages, ring_down, resonance = _survey(readout)
+    photons = photons or max(reached, _HEADROOM)
+    branches = branches_of(circuit_of(readout), photons)
+    firsts = (branches.first_crossing(branch, readout.kappa, _NOTABLE) for branch in (0, 1))
+    result = Ionization(
+        readout=readout,
+        leakages=dict(leakages),
+        ring_down=ring_down,
+        first_crossings=dict(zip("ge", firsts, strict=True)),
+        resonance=resonance,
+        branches=branches,
+        photons=photons,
+        peak_photons=peak,
+    )
+    if result.warning:
+        warnings.warn(result.warning, stacklevel=2)
+    return result
+
+
+def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
+    """Estimate the leakage [qubit_mhz, photons] from the crossings of the spectrum alone.
+
+    Each is passed as in Landau and Zener's formula, by a Poisson law of photons around the mean
+    field. This shows where the resonances lie, at the device's offset charge; :func:`ionization`
+    gives exact values. All else stays as the device has it, χ or g among it. Where no dispersive
+    circuit has these numbers, the result is NaN.
+    """
+    import xarray as xr
+
+    if not isinstance(device, Device):
+        raise InputError(f"device must be a Device, got {shown(device)}")
+    _circuit_readout(device)
+    frequencies = check_numbers("qubit_mhz", qubit_mhz, at_least=100)
+    means = check_numbers("photons", photons, above=0, at_most=400)
+    values: Floats = np.full((len(frequencies), len(means)), np.nan)
+    lasting = {"t1_us": None, "t2_us": None, "excited_population": 0.0, "photons": means[-1]}
+    for row, frequency in zip(values, frequencies, strict=True):
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+            brightest = device.replace(qubit_mhz=frequency, **lasting).readout
+            branches = branches_of(circuit_of(brightest), _spectrum_for(brightest)[0])
+            for at, mean in enumerate(means):
+                scale = math.sqrt(mean / means[-1])
+                row[at] = estimated_leakage(transitions(brightest, branches, scale))
+    coordinates = {"qubit_mhz": frequencies, "photons": means}
+    return xr.DataArray(values, coordinates, name="leakage", attrs={"basis": "estimate"})
