@@ -38,6 +38,16 @@ def test_the_bias_of_d_shrinks_with_the_shots():
     assert 0 < many < few / 3
 
 
+def test_the_batch_of_fits_has_the_bias_of_single_ones():
+    exact = qnd.sweep(DISPERSIVE, {"gamma": [1e-4], "delta": [10.0]})
+    truth = qnd.Instrument(exact["upsilon"].values[0, 0])
+    fits = [qnd.reconstruct(qnd.sample_counts(truth, 300, n), bootstrap=0) for n in range(80)]
+    single = [fit.estimate["destructiveness"] for fit in fits]
+    batch = sm1b.repeated_studies(exact, 300, 400, seed=1)
+    error = np.std(single) * np.sqrt(1 / 80 + 1 / 400)
+    assert abs(batch.mean() - np.mean(single)) < 4 * error < batch.mean() - truth.destructiveness
+
+
 def test_errors_of_the_line_match_binomial_scatter():
     gammas = np.array([1e-3, 5e-3, 1e-2])
     decays = np.random.default_rng(1).binomial(1000, 1 - np.exp(-50 * gammas), size=(4000, 3))

@@ -4,7 +4,7 @@ import xarray as xr
 
 from qnd_lib.compendium import Run
 from qnd_lib.compendium.claims import WITHIN_RESOLUTION, read_claims
-from qnd_lib.paper.studies.statements import Statements, best, reach
+from qnd_lib.paper.studies.statements import Statements, best, resolution
 
 DELTAS = np.arange(10.0, 31.0, 2)
 PARABOLA = xr.DataArray(0.9 - 1e-3 * (DELTAS - 18.6) ** 2, {"delta": DELTAS}, name="qndness")
@@ -31,10 +31,10 @@ def test_no_optimum_is_invented_across_the_resonance():
     assert best(curve) == pytest.approx((-6, 0.9))
 
 
-def test_reach_is_where_the_curve_has_fallen_by_two_standard_errors():
+def test_resolution_is_where_the_curve_has_fallen_by_two_standard_errors():
     error = np.sqrt(0.9 * 0.1 / (2 * 5000))
-    assert reach(PARABOLA, 5000, towards=25) == pytest.approx(np.sqrt(2 * error / 1e-3))
-    assert reach(PARABOLA, 1, towards=0) == pytest.approx(8.6)
+    assert resolution(PARABOLA, 5000, towards=25) == pytest.approx(np.sqrt(2 * error / 1e-3))
+    assert resolution(PARABOLA, 1, towards=0) == pytest.approx(8.6)
 
 
 @pytest.mark.parametrize(

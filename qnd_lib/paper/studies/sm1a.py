@@ -14,7 +14,6 @@ from .statements import ROUNDING, Statements
 
 __all__ = ["by_search", "record_claims"]
 
-PARITY = (0, 1, 1, 0)
 _STARTS = 3
 
 
@@ -60,12 +59,6 @@ def by_search(instrument: qnd.Instrument) -> float:
     return max(-minimize(loss, start, options={"gtol": 1e-7}).fun for start in starts)
 
 
-def two_local_readouts() -> qnd.Instrument:
-    """Return a parity check done by reading each qubit: it keeps the parity, and nothing else."""
-    kraus = [[np.diag(np.eye(4)[state]) for state in states] for states in ((0, 3), (1, 2))]
-    return qnd.Instrument.from_kraus(kraus, PARITY)
-
-
 def record_claims(run: Run, instrument: qnd.Instrument) -> None:
     """Check the formulas of SM I.A on the instrument of a readout."""
     record = Statements(run, "SM I.A")
@@ -100,8 +93,8 @@ def around_the_circle(instrument: qnd.Instrument) -> pd.Series:
 
 def random_instruments(dimensions: Sequence[int], samples: int, seed: int) -> pd.DataFrame:
     rng, rows = np.random.default_rng(seed), []
-    observables = {f"d = {d}": tuple(range(d)) for d in sorted(dimensions)} | {"parity": PARITY}
-    for kind, observable in observables.items():
+    observables = {f"d = {d}": list(range(d)) for d in sorted(dimensions)}
+    for kind, observable in (observables | {"parity": [0, 1, 1, 0]}).items():
         ideal = qnd.Instrument.ideal(len(observable), observable)
         for share in rng.uniform(size=samples):
             noise = qnd.Instrument.random(ideal.dimension, ideal.outcomes, int(rng.integers(2**31)))

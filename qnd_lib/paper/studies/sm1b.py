@@ -9,12 +9,37 @@ import qnd_lib as qnd
 
 from ...compendium.claims import markdown_table
 from ...compendium.run import Run
+from ...instrument.quantifiers import Observable, destructiveness
+from ...parallel import task_generator
+from ...readout.design.sweep import point_seed
+from ...tomography.convex import from_transfer
+from ...tomography.sampling import draw
+from ...tomography.two_step import fit_two_step
 from . import sweeps
 from .statements import ROUNDING, STANDARD_ERRORS, Statements
 
-__all__ = ["record_claims", "summary", "table"]
+__all__ = ["record_claims", "repeated_studies", "summary", "table"]
 
 PAPER_SHOTS = 1_000
+
+
+def repeated_studies(exact: xr.Dataset, shots: int, studies: int, seed: int) -> xr.DataArray:
+    """Return the fitted D, averaged over the detunings, for each ``repeat`` of the whole study.
+
+    The shots are drawn from the sweep's exact instruments. A point's tables are fitted as one
+    batch, which is over ten times faster than :func:`~qnd_lib.reconstruct` on each.
+    """
+    protocol, gammas, deltas = qnd.Protocol.paper(), exact["gamma"].values, exact["delta"].values
+
+    def estimates(gamma: float, delta: float) -> np.ndarray:
+        truth = qnd.Instrument(exact["upsilon"].sel(gamma=gamma, delta=delta).values)
+        chances = np.tile(protocol.probabilities(truth), (studies, 1, 1, 1, 1))
+        tables = draw(task_generator(point_seed(seed, [gamma, delta]), 1), shots, chances)
+        transfers, _ = fit_two_step(tables, protocol, tolerance=1e-4)
+        return destructiveness(from_transfer(transfers), Observable(None, 2))
+
+    values = np.mean([[estimates(gamma, delta) for delta in deltas] for gamma in gammas], axis=1)
+    return xr.DataArray(values, {"gamma": gammas}, ("gamma", "repeat"))
 
 
 def line(values: xr.DataArray) -> np.ndarray:
@@ -116,11 +141,4 @@ def readouts(
 
 
 def expected_estimate(grid: xr.DataArray, shots: int, studies: int, seed: int) -> xr.DataArray:
-    seeds = np.random.default_rng(seed).integers(2**53, size=(grid.size, studies))
-    values = [
-        qnd.reconstruct(qnd.sample_counts(truth, shots, n), bootstrap=0).instrument.destructiveness
-        for truth, own in zip(sweeps.instruments(*grid.values.flat), seeds, strict=True)
-        for n in own
-    ]
-    repeats = np.reshape(values, (*grid.shape, studies))
-    return xr.DataArray(repeats, grid.coords, (*grid.dims, "repeat")).mean("delta")
+    return repeated_studies(sweeps.exact(grid), shots, studies, seed)

@@ -53,7 +53,7 @@ def best(curve: xr.DataArray) -> tuple[float, float]:
     return float(place), float(spline(place))
 
 
-def reach(curve: xr.DataArray, shots: int, towards: float) -> float:
+def resolution(curve: xr.DataArray, shots: int, towards: float) -> float:
     """Return how far from its optimum F or Q stays within two standard errors of its best.
 
     An experiment with that many shots cannot tell detunings in this range from the optimum. The
@@ -122,7 +122,9 @@ class Statements:
         self, statement: str, paper: float, curve: xr.DataArray, shots: int, **how: Any
     ) -> None:
         """Record the detuning at which the paper found F or Q to be best."""
-        place, spread = (best(curve)[0], reach(curve, shots, paper)) if self.applicable else (0, 0)
+        place, spread = (
+            (best(curve)[0], resolution(curve, shots, paper)) if self.applicable else (0, 0)
+        )
         if abs(place - paper) <= spread:
             how = {"otherwise": WITHIN_RESOLUTION} | how
         note = (
