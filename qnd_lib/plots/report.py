@@ -75,7 +75,7 @@ def _of_fits(fits: Fits, before: Fits | None) -> dict[str, Any]:
         source = [section["data"].get("Source"), name or section["data"].get("Detector")]
         return {"section": section, "source": ", ".join(filter(None, source))}
     named = (s["data"].get(key) for key in ("Backend", "Source") for s in sections.values())
-    source = list(dict.fromkeys(filter(None, named)))
+    source = [name for name in dict.fromkeys(named) if name not in (None, "the data")]
     return {
         "chip": overview(fits, comparison or None) | {"sections": sections},
         "source": ", ".join(map(str, source[:3])) + ", …" * (len(source) > 3),

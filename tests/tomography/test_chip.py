@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import qnd_lib as qnd
+from qnd_lib.remote import Cluster
 from qnd_lib.tomography import chip
 from qnd_lib.tomography.comparison import compare, outliers
 
@@ -33,6 +34,22 @@ def test_worker_processes_give_the_fits_of_reconstruct(monkeypatch, capsys):
     bars = capsys.readouterr().err
     assert "detectors" in bars
     assert "bootstrap" not in bars
+
+
+def test_a_cluster_gets_whole_detectors(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    counts = SIMULATED["simulated_chip"](4)
+    monkeypatch.setattr(chip, "_WORTH_SPREADING_SECONDS", -np.inf)
+    sent, submit = [], Cluster.submit
+    monkeypatch.setattr(
+        Cluster, "submit", lambda c, task: sent.extend(task.args) or submit(c, task)
+    )
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
+    with distributed.Client(processes=False, n_workers=1, **local) as client:
+        fits = qnd.reconstruct_all(counts, bootstrap=20, seed=3, client=client)
+    assert sum(isinstance(item, qnd.Counts) for item in sent) == 3  # all but the first
+    alone = qnd.reconstruct(counts["qubit 3"], bootstrap=20, seed=3)
+    assert fits["qubit 3"].std == pytest.approx(alone.std, abs=1e-12)
 
 
 def test_one_detector_that_fails_does_not_stop_the_others(tmp_path):
