@@ -62,7 +62,7 @@ def as_stored(
     counts: qnd.Counts, fit: qnd.Fit, exact: qnd.Instrument, readout: qnd.Readout
 ) -> xr.Dataset:
     """Return a tomography of ``readout`` in the form in which it is saved."""
-    many = 10**13  # the exact probabilities, with leaked levels read again, to 3e-7
+    many = 10**12  # gives the exact probabilities, with leaked levels read again, to 1e-6
     chances = qnd.simulate_counts(readout, many, seed=0, engine="exact").array / many
     cells, elements = ("state", "gate", "first", "second"), ("outcome", "i", "j", "k", "l")
     variables: dict[str, Any] = {

@@ -1,6 +1,6 @@
-"""Stored results of the transmon's chapter against today's engines, and when they are given.
+"""Stored results of the chapters on the transmon and on design, and when they are given.
 
-Its other files, and those of the chapter on design, are checked by the chapters' last cells.
+The files that meet today's engines in none of these tests do so in their chapter's last cell.
 """
 
 import numpy as np
@@ -73,3 +73,26 @@ def test_the_quick_profile_thins_only_the_default_lists():
     assert levels() == [4, 8]
     assert levels(level_counts=[3, 4, 5]) == [3, 4, 5]
     assert len(levels(profile="paper")) == 7
+
+
+def test_a_fresh_tomography_is_saved_as_the_stored_one_is():
+    readout = qnd.Readout(model="dispersive", delta=10, duration=10)
+    counts, exact = qnd.simulate_counts(readout, 500, 1, "exact"), qnd.exact_instrument(readout)
+    fit = qnd.reconstruct(counts, bootstrap=50, seed=2)
+    fresh, shipped = paper.transmon.as_stored(counts, fit, exact, readout), stored("counts")
+    assert {name: fresh[name].dims for name in fresh} == {n: shipped[n].dims for n in shipped}
+    np.testing.assert_allclose(
+        fresh["probabilities"], counts.protocol.probabilities(exact), atol=3e-6
+    )
+
+
+def test_fresh_searches_are_saved_as_the_stored_ones_are():
+    readout = qnd.Readout(model="dispersive", delta=4, kappa=0.5, duration=8)
+    best = qnd.optimize(readout, {"drive": (0.1, 0.2)}, evaluations=1)
+    results = paper.StoredResults("design", {})
+    stages = paper.design.stage_results(readout, {"driven harder": best})
+    assert set(stages) == set(results.get("improvement"))
+    assert paper.design.readouts_of(stages) == [readout, best.readout]
+    assert stages["qndness"][1] == best.instrument.qndness > stages["qndness"][0]
+    found = paper.design.search_results(best, [best, best]).drop_vars(["drive", "tried_drive"])
+    assert set(found) == {n for n in results.get("search") if not n.endswith(("_mhz", "_ns"))}
