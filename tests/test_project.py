@@ -22,26 +22,48 @@ FLOORS = [
     *("packing", "recording", "cache", "instrument", "tomography", "readout"),
     *("io", "plots", "compendium", "explorer", "paper", "commands", "cli"),
 ]
+READOUT_FLOORS = [
+    *("analytic", "grids", "simd", "effort", "system", "seam", "models", "parameters"),
+    *("open_system", "detectors", "exact", "trajectories", "design"),
+]
 
 
-def imported_floors(file):
+def imported_floors(file, folder="qnd_lib"):
+    """Yield the modules and subpackages of ``folder`` that a file imports.
+
+    Within a floor, a file may name a type from above, as a model names the Readout that it checks.
+    """
+    tree = ast.parse(file.read_bytes())
+    if folder != "qnd_lib":
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
     package = ".".join(file.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    prefix = folder.replace("/", ".") + "."
+    for node in ast.walk(tree):
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names = [f"{base}.{alias.name}" for alias in node.names]
-        yield from (name.split(".")[1] for name in names if name.startswith("qnd_lib."))
+        yield from (n.removeprefix(prefix).split(".")[0] for n in names if n.startswith(prefix))
 
 
-def test_imports_run_down_the_floors():
+@pytest.mark.parametrize(
+    ("folder", "floors"), [("qnd_lib", FLOORS), ("qnd_lib/readout", READOUT_FLOORS)]
+)
+def test_imports_run_down_the_floors(folder, floors):
     upward = []
-    for file in (ROOT / "qnd_lib").rglob("*.py"):
-        floor = file.relative_to(ROOT / "qnd_lib").parts[0].removesuffix(".py")
+    for file in (ROOT / folder).rglob("*.py"):
+        floor = file.relative_to(ROOT / folder).parts[0].removesuffix(".py")
         if floor != "__init__":
-            allowed = ["__version__", *FLOORS[: FLOORS.index(floor) + 1]]
-            upward += [(file.name, name) for name in imported_floors(file) if name not in allowed]
+            allowed = {"__version__", *floors[: floors.index(floor) + 1]}
+            upward += [(file.name, name) for name in set(imported_floors(file, folder)) - allowed]
     assert upward == []
+
+
+@pytest.mark.parametrize("engine", ["exact", "trajectories"])
+def test_an_engine_imports_no_model(engine):
+    files = list((ROOT / "qnd_lib" / "readout" / engine).rglob("*.py"))
+    assert files
+    assert [f.name for f in files if "models" in imported_floors(f, "qnd_lib/readout")] == []
 
 
 def test_the_machinery_of_the_book_knows_no_physics():
