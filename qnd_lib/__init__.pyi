@@ -12,6 +12,9 @@ from .io.saved import save as save
 from .plots.report import write_report as write_report
 from .readout import analytic as analytic
 from .readout.design.device import Device as Device
+from .readout.design.explanation import explain as explain
+from .readout.design.ionization import ionization as ionization
+from .readout.design.ionization import leakage_map as leakage_map
 from .readout.design.optimization import optimize as optimize
 from .readout.design.optimization import trade_off as trade_off
 from .readout.design.sweep import sweep as sweep

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..instrument.quantifiers import QUANTIFIERS
 from ..io import findings
@@ -11,6 +11,9 @@ from ..io.discriminator import Discriminator
 from ..tomography.chip import Fits, leading
 from ..tomography.comparison import QUANTITIES, SYMBOLS, Comparison, measured, outliers
 from ..tomography.fit import Fit
+
+if TYPE_CHECKING:
+    from ..readout.design.explanation import Explanation
 
 _PROVENANCE_LINES = ("Source", "Read as", "Axes", "Shots", "Calibration", "Ignored columns")
 _MOST_IN_FULL = 8  # A larger chip gets its table alone.
@@ -66,7 +69,9 @@ def _discriminator_record(discriminator: Discriminator) -> dict[str, Any]:
     return {"discriminator": {"accuracy": discriminator.accuracy, "assignment": assignment}}
 
 
-def as_json(fits: Fits, comparison: Comparison | None = None) -> str:
+def as_json(
+    fits: Fits, comparison: Comparison | None = None, theory: "Explanation | None" = None
+) -> str:
     """Return the result of one detector, or those of several under the key ``detectors``."""
     records = {name: _record(fit) for name, fit in fits.items()}
     result: dict[str, Any] = next(iter(records.values()))
@@ -75,6 +80,8 @@ def as_json(fits: Fits, comparison: Comparison | None = None) -> str:
     if comparison:
         changes = [change._asdict() for change in comparison.changes]
         result["comparison"] = comparison._asdict() | {"changes": changes}
+    if theory:
+        result["theory"] = theory.to_dict()
     return json.dumps(result, indent=2, allow_nan=False)
 
 

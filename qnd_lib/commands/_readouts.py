@@ -1,5 +1,6 @@
 """What the commands that simulate a readout share: reading its parameters, and describing it."""
 
+import textwrap
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -27,23 +28,39 @@ Parameters, in units of g (the manual's page "Simulating a readout" has all):
   record_tail, clear_time
 
 \b
-A device file:
-  coupling_mhz = 150
-  detuning_mhz = 1500
+A device file, with measured numbers (the page "Your real chip" has all):
+  qubit_mhz = 5000
   anharmonicity_mhz = -300
-  kappa_mhz = 10
+  cavity_mhz = 7000
+  chi_mhz = -1.5  # half the distance between the resonances
+  kappa_mhz = 4
+  filter_mhz = 400
   t1_us = 30
-  t2_us = 20
-  duration_ns = 100
-  photons = 2
+  efficiency = 0.4
+  duration_ns = 400
+  photons = 2.5
 """
 
+_CONVENTIONS = (
+    "Conventions: the cavity's resonances are 2χ apart, η = 1 at the quantum limit, and "
+    "F = 1 − [P(1|g) + P(0|e)]/2."
+)
+_NO_IONIZATION = (
+    "This model has no ionization, no Purcell filter and only a rough χ. For a real chip give the "
+    "measured qubit_mhz, anharmonicity_mhz, cavity_mhz and chi_mhz in place of coupling_mhz and "
+    "detuning_mhz."
+)
 _DERIVED = {
     "chi_mhz": "dispersive shift χ/2π = {:.3g} MHz",
     "drive_mhz": "drive Ω/2π = {:.3g} MHz",
     "drive_offset_mhz": "drive frequency = bare cavity {:+.3f} MHz",
     "critical_photons": "critical photon number = {:.3g}",
     "purcell_us": "Purcell lifetime = {:.3g} µs",
+    "coupling_mhz": "coupling g/2π = {:.4g} MHz",
+    "delta_over_g": "bare detuning Δ/g = {:.3g}",
+    "ej_mhz": "E_J/h = {:.5g} MHz",
+    "ec_mhz": "E_C/h = {:.4g} MHz",
+    "filter_mhz": "Purcell filter = {:.4g} MHz wide",
 }
 
 
@@ -76,27 +93,58 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
         "readout": readout.to_dict(),
     }
     if isinstance(setup, Device):
-        result |= {"device": setup.to_dict(), "derived": setup.derived()}
-    return result
+        notes = [_CONVENTIONS] if setup.cavity_mhz else [_CONVENTIONS, _NO_IONIZATION]
+        result |= {"device": setup.to_dict(), "derived": setup.derived(), "notes": notes}
+    return result | _ionization(setup, result["readout"])
+
+
+def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of the check on ionization, which are None for a model that has none."""
+    import qnd_lib as qnd
+
+    if readout["model"] != "circuit" or not readout["kappa"]:
+        return {"leakage_range": None, "ionization": None}
+    found, at_worst = qnd.ionization(setup), None
+    if found.warning and found.worst_offset_charge != readout["offset_charge"]:
+        with warnings.catch_warnings(action="ignore"):  # It has given them once.
+            moved = found.readout.replace(offset_charge=found.worst_offset_charge)
+        worst = qnd.exact_instrument(moved)
+        at_worst = {key: getattr(worst, key) for key in ("fidelity", "qndness", "destructiveness")}
+    details = found.to_dict() | {"at_worst": at_worst}
+    return {"leakage_range": list(found.leakage_range), "ionization": details}
+
+
+def _device_lines(device: dict[str, Any], derived: dict[str, float]) -> list[str]:
+    if cavity := device["cavity_mhz"]:
+        qubit = cavity + derived["detuning_mhz"]
+        chip = f"the qubit at {qubit:.6g} MHz, the cavity at {cavity:.6g} MHz"
+    else:
+        chip = f"g/2π = {device['coupling_mhz']:.4g} MHz, Δ/2π = {device['detuning_mhz']:.5g} MHz"
+    lines = [
+        f"{device['model']} with {chip}, κ/2π = {device['kappa_mhz']:.4g} MHz, "
+        f"read for {device['duration_ns']:.4g} ns"
+    ]
+    for name in filter(derived.__contains__, _DERIVED):
+        inferred = name == "filter_mhz" and device[name] is None
+        lines.append(f"  {_DERIVED[name].format(derived[name])}{', inferred from T1' * inferred}")
+    return lines
 
 
 def described(result: dict[str, Any]) -> str:
     """Return what :func:`record` holds, as text."""
+    from ..readout.design.ionization import ionization_text
     from ..readout.models import MODELS
     from ..readout.parameters import Readout
 
     if device := result.get("device"):
-        lines = [
-            f"{device['model']} with g/2π = {device['coupling_mhz']:.4g} MHz, "
-            f"Δ/2π = {device['detuning_mhz']:.5g} MHz, κ/2π = {device['kappa_mhz']:.4g} MHz, "
-            f"read for {device['duration_ns']:.4g} ns"
-        ]
-        lines += [f"  {_DERIVED[name].format(value)}" for name, value in result["derived"].items()]
+        lines = _device_lines(device, result["derived"])
     else:
         with warnings.catch_warnings(action="ignore"):  # It has given them once.
             lines = [str(Readout(**result["readout"]))]
+    found = result["ionization"]
+    where = f" at the offset charge {found['offset_charge']:g}" if found else ""
     lines += [
-        f"Exact instrument, with {result['fock']} cavity and {result['levels']} qubit levels",
+        f"Exact instrument{where}, with {result['fock']} cavity and {result['levels']} qubit levels",
         f"  fidelity         F = {result['fidelity']:.5f}",
         f"  QND-ness         Q = {result['qndness']:.5f}",
         f"  destructiveness  D = {result['destructiveness']:.5f}",
@@ -105,4 +153,9 @@ def described(result: dict[str, Any]) -> str:
         lines.append(f"  leakage              {result['leakage']:.5f}")
     lines.append(f"  peak photon number   {result['peak_photons']:.3g}")
     lines.append(f"  photons left         {result['photons_left']:.3g}")
-    return "\n".join(lines)
+    if found:
+        lines.append(ionization_text(found))
+        if worst := found["at_worst"]:
+            values = "F = {fidelity:.5f}, Q = {qndness:.5f}, D = {destructiveness:.5f}"
+            lines.append(f"  at that offset charge {values.format(**worst)}")
+    return "\n".join([*lines, *(textwrap.fill(note, 100) for note in result.get("notes", ()))])

@@ -1,6 +1,7 @@
 """``qnd fit``: from a laboratory's file to F, Q, D and a diagnosis."""
 
 import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,11 @@ from . import _options
 
 if TYPE_CHECKING:
     from ..io.iq import OnlyCalibration
+    from ..readout.design.explanation import Explanation
     from ..tomography.chip import Fits
     from ..tomography.comparison import Comparison
+    from ..tomography.counts import Counts
+    from ..tomography.fit import Fit
 
 _PATH = click.Path(path_type=Path)
 _READING = ("layout", "protocol", "calibration", "iq_calibration")
@@ -26,6 +30,7 @@ Examples:
   qnd fit job.json --method auto --save fit.json
   qnd fit qubits.json pairs.json --report chip.html --table chip.csv
   qnd fit today.json --compare yesterday.json
+  qnd fit counts.csv --device chip.toml
 
 \b
 Where an array's names do not say what its axes are, a --layout file does:
@@ -64,7 +69,7 @@ def _check_outputs(files: tuple[Path, ...], options: dict[str, Any]) -> None:
     from ..io.export import check_table_path
     from ..io.output import REPORT_MARKER, SAVED_MARKER, check_output
 
-    inputs = [*files, *filter(None, (options[name] for name in (*_READING, "compare")))]
+    inputs = [*files, *filter(None, (options[name] for name in (*_READING, "compare", "device")))]
     taken = {path.expanduser().resolve() for path in inputs}
     markers = {"report": REPORT_MARKER, "save": SAVED_MARKER}
     for name in filter(options.get, _WRITING):
@@ -124,6 +129,30 @@ def _earlier(file: Path | None) -> "Fits | None":
     return fits
 
 
+def _theory(file: Path | None) -> "Callable[[Fit], Explanation] | None":
+    """Read the device, and return what sets a fit beside it."""
+    if file is None:
+        return None
+    from ..io.device import read_device_to_fit
+    from ..readout.design.explanation import explain
+
+    device, unknown = read_device_to_fit(file)
+    return lambda fit: explain(fit, device, unknown)
+
+
+def _check_one_qubit(found: "Mapping[str, Counts]") -> None:
+    """Refuse, before they are fitted, data that one device does not describe."""
+    from ..readout.design.explanation import check_comparable
+
+    if len(found) > 1:
+        raise InputError(
+            f"--device describes one qubit, and the data hold {len(found)} detectors; choose one, "
+            f"as in --detector {next(iter(found))!r}"
+        )
+    for counts in found.values():
+        check_comparable(counts.protocol.dimension)
+
+
 def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None") -> "Fits":
     """Return the fit of each chosen detector. A saved fit is kept unless an option changes it."""
     from ..io.read import read_detectors
@@ -133,13 +162,18 @@ def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None
     from ..tomography.comparison import shared_names
 
     if not _given(_READING + _FITTING) and (saved := _saved(files)):
-        return as_fits("fits", _chosen(saved, options["detectors"]))
+        fits = as_fits("fits", _chosen(saved, options["detectors"]))
+        if options["device"]:
+            _check_one_qubit({name: fit.counts for name, fit in fits.items()})
+        return fits
     fitting = {name: options[name] for name in _FITTING}
     method = fitting["method"] or ("joint" if fitting["spam"] == "fit" else "two-step")
     fitting |= {"method": method, "observable": _observable(fitting["observable"])}
     data = list(files) if len(files) > 1 else files[0]
     reading = {name: options[name] for name in _READING}
     found = _chosen(read_detectors(data, **reading), options["detectors"])
+    if options["device"]:
+        _check_one_qubit(found)
     if before:
         shared_names(before, found)
     replicas = (default_replicas(counts, method) for counts in found.values())
@@ -205,6 +239,12 @@ def _write(
 @click.option("--export", type=_PATH, help="Write the counts as a table: csv, tsv or xlsx.")
 @click.option("--table", type=_PATH, help="Write a row of results for each detector, likewise.")
 @click.option("--compare", type=_PATH, help="An earlier saved fit: mark what has changed since.")
+@click.option(
+    "--device",
+    type=_PATH,
+    help="The chip, as for `qnd simulate`: show its predicted error budget beside the measured "
+    "one. If the file lacks efficiency or photons, that is fitted.",
+)
 @click.option("--layout", type=_PATH, help="Which axes, circuits and bits are which (see below).")
 @click.option(
     "--detector",
@@ -250,22 +290,29 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
     qutrits are told apart by their labels. `qnd protocol` writes the experiment.
     """
     from ..io.iq import OnlyCalibration
+    from ..tomography.chip import leading
     from ..tomography.comparison import compare
     from ._fit_output import as_json, as_text, json_warnings
 
     _check_outputs(files, options)
-    before = _earlier(options["compare"])
+    before, explained = _earlier(options["compare"]), _theory(options["device"])
     try:
         fits = _fits(files, options, before)
     except OnlyCalibration as error:
-        others = ("save", "export", "table", "compare", "iq_calibration")
+        others = ("save", "export", "table", "compare", "iq_calibration", "device")
         if any(map(options.get, others)):
             raise
         _discriminate(error, options)
         return
     comparison = compare(before, fits) if before else None
     try:
-        click.echo((as_json if options["as_json"] else as_text)(fits, comparison))
+        if not options["as_json"]:
+            click.echo(as_text(fits, comparison))
+        theory = explained and explained(leading(next(iter(fits.values()))))
+        if options["as_json"]:
+            click.echo(as_json(fits, comparison, theory))
+        elif theory:
+            click.echo(f"\n{theory}")
         for line in json_warnings(fits) if options["as_json"] else ():
             click.echo(f"Warning: {line}", err=True)
     finally:  # A closed pipe must not cost the files.

@@ -19,3 +19,10 @@ def read_device(path: PathLike, **changes: Any) -> Device:
     if missing := [name for name in required if name not in values]:
         raise InputError(f"{source} lacks {', '.join(missing)}")
     return Device(**values)
+
+
+def read_device_to_fit(path: PathLike) -> tuple[Device, str | None]:
+    """Read a device file that may lack ``photons`` or ``efficiency``, and name the one to fit."""
+    given = read_settings(path, "device")[1]
+    unknown = next((name for name in ("photons", "efficiency") if name not in given), None)
+    return read_device(path, photons=given.get("photons", 1.0)), unknown

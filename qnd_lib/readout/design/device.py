@@ -156,7 +156,9 @@ class Device:
     def _check_keys(self) -> None:
         given, measured = vars(self), self.cavity_mhz is not None
         default = "circuit" if measured else "transmon"
-        given["model"] = check_choice("model", default if self.model is None else self.model, MODELS)
+        given["model"] = check_choice(
+            "model", default if self.model is None else self.model, MODELS
+        )
         for name in ("qubit_mhz", "chi_mhz", "filter_mhz", "offset_charge", "model"):
             if not measured and given[name] not in (None, *MODELS.keys() - {"circuit"}):
                 raise InputError(f"{name}={given[name]} needs the measured {_MEASURED}")

@@ -171,14 +171,20 @@ def _fit_unknown(device: Device, name: str, data: Mapping[str, tuple[float, floa
     most, value, power = UNKNOWNS[name], getattr(device, name) or 1.0, 1.0
     tried: dict[float, float] = {}
     for _ in range(_MOST_STEPS):
-        found = _overlap(_errors(instrument_of(_changed(device, **{name: value}).readout)), separate)
+        found = _overlap(
+            _errors(instrument_of(_changed(device, **{name: value}).readout)), separate
+        )
         for last in list(tried)[-1:]:
             slope = (log_z2(found) - log_z2(tried[last])) / math.log(value / last)
             power = min(max(slope, 0.1), 1.5)
         tried[value] = found
         step = min(max((log_z2(target) - log_z2(found)) / power, -5), math.log(4))
         stalled = len(tried) > 1 and slope < 0.02 and step > 0
-        if abs(found - target) < std / 10 or stalled or (value := min(value * math.exp(step), most)) in tried:
+        if (
+            abs(found - target) < std / 10
+            or stalled
+            or (value := min(value * math.exp(step), most)) in tried
+        ):
             break
     value = min(tried, key=lambda each: abs(tried[each] - target))
     if abs(tried[value] - target) > (Z if value == most else 1) * std:

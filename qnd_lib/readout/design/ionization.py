@@ -103,19 +103,42 @@ class Ionization:
             f"offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
         )
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the findings as JSON values, free of units."""
+
+        def plain(crossing: Crossing | None) -> dict[str, Any] | None:
+            keys = ("branch", "level", "photons", "quanta")
+            return crossing and {key: getattr(crossing, key) for key in keys}
+
+        return {
+            "offset_charge": self.readout.offset_charge,
+            "first_crossings": {name: plain(first) for name, first in self.first_crossings.items()},
+            "searched_photons": self.photons,
+            "leakages": [list(pair) for pair in self.leakages.items()],
+            "longer_ring_down": self.ring_down > self.readout.reset_time,
+            "worst_offset_charge": self.worst_offset_charge,
+            "resonance": plain(self.resonance),
+            "warning": self.warning,
+        }
+
     def __repr__(self) -> str:
-        lines = [f"Ionization, at the offset charge {self.readout.offset_charge:g}"]
-        for name, first in self.first_crossings.items():
-            lines.append(
-                f"  {name} first crosses level {first.level} at {first.photons:.3g} photons"
-                if first
-                else f"  {name} has no notable crossing up to {self.photons} photons"
-            )
-        least, most = self.leakage_range
-        where = f", worst at {self.worst_offset_charge:.3f}" if most >= 5e-6 else ""
-        rung = ", after a ring-down" if self.ring_down > self.readout.reset_time else ""
-        lines.append(f"  leakage over all offset charges{rung}: {least:.5f} to {most:.5f}{where}")
-        return "\n".join(lines)
+        return ionization_text(self.to_dict())
+
+
+def ionization_text(found: dict[str, Any]) -> str:
+    """Return what :meth:`Ionization.to_dict` holds, as text."""
+    lines = [f"Ionization, with the crossings at the offset charge {found['offset_charge']:g}"]
+    for name, first in found["first_crossings"].items():
+        lines.append(
+            f"  {name} first crosses level {first['level']} at {first['photons']:.3g} photons"
+            if first
+            else f"  {name} has no notable crossing up to {found['searched_photons']} photons"
+        )
+    least, *_, most = sorted(2 * [leakage for _, leakage in found["leakages"]])
+    where = f", worst at {found['worst_offset_charge']:.3f}" if most >= 5e-6 else ""
+    rung = ", after a ring-down" if found["longer_ring_down"] else ""
+    lines.append(f"  leakage over all offset charges{rung}: {least:.5f} to {most:.5f}{where}")
+    return "\n".join(lines)
 
 
 def _spectrum_for(readout: Readout) -> tuple[int, float]:
