@@ -24,7 +24,7 @@ _NON_NEGATIVE = (
     *("kappa", "gamma", "gamma_phi", "reset_time", "thermal"),
     *("ramp", "kick_time", "record_tail", "clear_time"),
 )
-_SIGNED = ("delta", "drive", "phase", "anharmonicity", "cavity_detuning", "kick")
+_SIGNED = ("delta", "drive", "phase", "anharmonicity", "cavity_detuning", "kick", "offset_charge")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,12 +39,15 @@ class Readout:
         J = ∫w dY,    dY = √(ηκ)·⟨a·exp(−iφ) + h.c.⟩dt + dW
 
     The dispersive model has χ·(n + σz·a†a) with χ = 1/Δ in place of the exchange, and the transmon
-    adds (α/2)·n(n − 1).
+    adds (α/2)·n(n − 1). The circuit is a transmon as it is built, with no rotating-wave
+    approximation in its coupling, and its states are always dressed::
+
+        H₀ = 4E_C·(n − n_g)² − E_J·cos φ + ω_c·a†a + N·(a + a†),    N = (n − n_g)/|⟨0|n|1⟩|
 
     Parameters
     ----------
     model
-        ``"jc"`` (Jaynes-Cummings), ``"dispersive"`` or ``"transmon"``.
+        ``"jc"`` (Jaynes-Cummings), ``"dispersive"``, ``"transmon"`` or ``"circuit"``.
     delta
         Qubit frequency minus cavity frequency, Δ.
     kappa
@@ -95,6 +98,11 @@ class Readout:
         3 makes the calibrated discriminator of a transmon tell f apart too.
     cavity_frequency
         Bare cavity frequency. Giving it keeps the counter-rotating terms of the coupling.
+        A circuit needs it: E_J and E_C follow from it, ``delta`` and ``anharmonicity`` at n_g = ¼.
+    offset_charge
+        Offset charge n_g of a circuit, in Cooper pairs.
+    filter_width
+        Full width of a circuit's band-pass Purcell filter, centred on the drive. None is no filter.
 
     Examples
     --------
@@ -128,6 +136,8 @@ class Readout:
     clear_time: float = 0.0
     outcomes: int | None = None
     cavity_frequency: float | None = None
+    offset_charge: float = 0.25
+    filter_width: float | None = None
 
     def __new__(cls, *_: Any, **parameters: Any) -> "Readout":
         for name in parameters.keys() - parameter_names():
@@ -256,10 +266,9 @@ def _cleaned(readout: Readout) -> dict[str, Any]:
     for name, most in (("fock", MAX_STATES // 2), ("levels", 60), ("outcomes", 8)):
         if given[name] is not None:
             clean[name] = check_integer(name, given[name], at_least=2, at_most=most)
-    if readout.cavity_frequency is not None:
-        clean["cavity_frequency"] = check_number(
-            "cavity_frequency", readout.cavity_frequency, above=0, at_most=_HUGE
-        )
+    for name in ("cavity_frequency", "filter_width"):
+        if given[name] is not None:
+            clean[name] = check_number(name, given[name], above=0, at_most=_HUGE)
     if readout.envelope is not None:
         samples = _numbers("envelope", readout.envelope, _MAX_SAMPLES, _sample)
         real = not any(sample.imag for sample in samples)
@@ -269,12 +278,14 @@ def _cleaned(readout: Readout) -> dict[str, Any]:
 
 def _check_model(readout: Readout) -> None:
     model = MODELS[readout.model]
-    if not model.anharmonic:
-        for name, unused in (("anharmonicity", (Readout.anharmonicity,)), ("levels", (None, 2))):
-            if (value := getattr(readout, name)) not in unused:
-                raise InputError(
-                    f"{name}={value} {needs_model('anharmonic')}, got {readout.model!r}"
-                )
+    for name, trait, unused in (
+        ("anharmonicity", "anharmonic", (Readout.anharmonicity,)),
+        ("levels", "anharmonic", (None, 2)),
+        ("offset_charge", "junction", (Readout.offset_charge,)),
+        ("filter_width", "junction", (None,)),
+    ):
+        if not getattr(model, trait) and (value := getattr(readout, name)) not in unused:
+            raise InputError(f"{name}={value} {needs_model(trait)}, got {readout.model!r}")
     if readout.fock and readout.levels and readout.fock * readout.levels > MAX_STATES:
         raise InputError(
             f"fock={readout.fock} and levels={readout.levels} would exhaust memory: "

@@ -16,7 +16,11 @@ from qnd_lib.readout.models import MODELS
 from qnd_lib.readout.seam import EXACT_TOLERANCE
 
 SETTINGS = {"delta": -3, "kappa": 0.8, "drive": 0.3, "duration": 4, "gamma": 0.02, "phase": 0.3}
-DETECTORS = {name: qnd.Readout(model=name, **SETTINGS) for name in MODELS}
+JUNCTION = {"delta": -15, "cavity_frequency": 50, "anharmonicity": -2}
+DETECTORS = {
+    name: qnd.Readout(model=name, **SETTINGS | (JUNCTION if model.junction else {}))
+    for name, model in MODELS.items()
+}
 
 
 @pytest.fixture(params=DETECTORS)

@@ -1,14 +1,16 @@
 """The models that :class:`Readout` offers by name: one file and one line of this table for each."""
 
-from .cavity import CavityModel
+from .base import ReadoutModel
+from .circuit import CircuitModel
 from .dispersive import Dispersive
 from .jc import JaynesCummings
 from .transmon import Transmon
 
-MODELS: dict[str, type[CavityModel]] = {
+MODELS: dict[str, type[ReadoutModel]] = {
     "jc": JaynesCummings,
     "dispersive": Dispersive,
     "transmon": Transmon,
+    "circuit": CircuitModel,
 }
 
 

@@ -1,28 +1,23 @@
-"""What the built-in models share: a qubit in one driven cavity, with the parameters of a Readout.
+"""The models that are written on the bare states of a qubit and one driven cavity.
 
 A trial run of the master equation gives the peak population of every state. The basis grows
 until all states that matter have their neighbours in it, and is then pruned to just those.
 """
 
 import abc
-import copy
-import dataclasses
 import functools
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.stats import poisson
 
 from ...errors import InputError
 from ..grids import Floats, midpoints
-from ..seam import EXACT_TOLERANCE, FULL_FROM, Detection, Filter, Model, Solver, Trial
+from ..seam import EXACT_TOLERANCE, FULL_FROM, Filter, Solver, Trial
 from ..system import MAX_STATES, Operators, System
-from .pulse import Drive, drive_frequency
+from .base import ReadoutModel
+from .pulse import drive_frequency
 from .staircase import Shape, Staircase, holds, union
-
-if TYPE_CHECKING:
-    from ..parameters import Readout
 
 #: A qubit can tunnel through nearly empty levels to a resonant one above them, so the trial
 #: basis goes on to levels that are this much emptier than the tolerance.
@@ -33,38 +28,12 @@ _CHECKPOINTS = 12
 _TURN_PER_STEP = 1.3
 
 
-@dataclasses.dataclass(frozen=True)
-class CavityModel(Model):
+class CavityModel(ReadoutModel):
     """A model of a :class:`Readout`. A new one writes :meth:`hamiltonian` and sets two traits."""
-
-    source: "Readout"
-
-    #: Whether qubit and cavity trade quanta, as they do through b†a + a†b.
-    exchanges: ClassVar[bool] = True
-    #: Whether the qubit has levels above e, and so takes ``anharmonicity`` and ``levels``.
-    anharmonic: ClassVar[bool] = False
 
     @abc.abstractmethod
     def hamiltonian(self, basis: Staircase) -> Floats:
         """Return the undriven H in the frame of the drive, without counter-rotating terms."""
-
-    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
-        """Refuse what this model cannot take, and yield a warning for what is likely a slip.
-
-        ``quoted(name)`` is a parameter as the user gave it, such as ``anharmonicity_mhz=300``.
-        """
-        readout = self.source
-        if readout.kick != 1 and not readout.kick_time:
-            yield f"{quoted('kick')} has no effect with {quoted('kick_time')}"
-        if readout.kick == 1 and readout.kick_time:
-            yield f"{quoted('kick_time')} has no effect with {quoted('kick')}"
-        if readout.thermal and not readout.gamma:
-            yield f"{quoted('thermal')} has no effect with {quoted('gamma')}"
-
-    @property
-    def has_higher_levels(self) -> bool:
-        """Whether levels above e must be propagated."""
-        return False
 
     def bare_energies(self, basis: Staircase) -> Floats:
         """Return the energy of each state of the uncoupled qubit and cavity."""
@@ -106,11 +75,6 @@ class CavityModel(Model):
         )
 
     @functools.cached_property
-    def drive(self) -> Drive:
-        """Ω(t)."""
-        return Drive(self.source, functools.partial(getattr, self, "pulls"))
-
-    @functools.cached_property
     def pulls(self) -> tuple[float, float]:
         """How far g and e shift the resonance of a nearly empty cavity, by diagonalisation."""
         undriven = self._variant(
@@ -120,39 +84,6 @@ class CavityModel(Model):
         states = system.named_states()
         energy = np.diag(states.conj().T @ system.hamiltonian @ states).real
         return float(energy[1] - energy[0]), float(energy[4] - energy[3])
-
-    def _variant(self, **changes: object) -> "CavityModel":
-        readout = copy.copy(self.source)  # Not replace(), which would repeat its warnings.
-        vars(readout).update(changes)
-        return type(self)(readout)
-
-    @functools.cached_property
-    def detection(self) -> Detection:
-        readout = self.source
-        classes = np.eye(3 if readout.outcomes == 3 and self.has_higher_levels else 2)
-        return Detection(
-            efficiency=readout.efficiency,
-            phase=readout.phase,
-            thresholds=tuple(np.ravel(readout.threshold).tolist()),
-            rule=readout.discriminator,
-            classes=classes[:, None] * classes,
-        )
-
-    @property
-    def least_levels(self) -> int:
-        return self.source.levels or 2
-
-    def unobserved(self) -> "CavityModel":
-        blind = self._variant(
-            efficiency=1.0, phase=0.0, threshold=0.0, discriminator="sign", outcomes=None
-        )
-        return blind if blind.has_higher_levels == self.has_higher_levels else self
-
-    def too_large(self, need: str) -> InputError:
-        return InputError(
-            f"{self.source} with duration={self.source.duration:g} is too large to simulate: "
-            f"it needs {need}"
-        )
 
     def check_trajectories(self) -> None:
         if (frequency := self.source.cavity_frequency) is not None:
@@ -237,16 +168,7 @@ class CavityModel(Model):
 
     def _first_guess(self, start: Floats) -> Shape:
         readout = self.source
-        photons = max(
-            self.drive.linear_field(readout.cavity_detuning + pull).max() ** 2
-            for pull in self.pulls
-        )
-        if readout.fock is None and photons > MAX_STATES / 2:
-            clearing = f" and clear_time={readout.clear_time:g}" if readout.clear_time else ""
-            raise InputError(
-                f"drive={readout.drive:g} with kappa={readout.kappa:g}{clearing} puts "
-                f"{photons:.3g} photons in the cavity, which would exhaust memory"
-            )
+        photons = self.linear_photons().max()
         count = readout.fock or int(poisson.isf(EXACT_TOLERANCE, photons + 1e-3)) + 1
         wanted = np.zeros((max(count, len(start)) + 2, count), dtype=bool)
         wanted[:2] = True

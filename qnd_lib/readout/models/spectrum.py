@@ -90,6 +90,11 @@ class Spectrum:
         """The mean bare transmon level [j, n]."""
         return self.populations @ np.arange(len(self.states))
 
+    def overlaps(self, kets: Floats) -> Floats:
+        """Return the amplitudes [..., j·photons + n] of ``kets[..., level, photons]``."""
+        flat = self.states.reshape(self.energies.size, -1)
+        return kets.reshape(*kets.shape[:-2], -1) @ flat.T
+
 
 def raised(states: Floats) -> Floats:
     """Apply a† to ``states[..., photons]``."""

@@ -1,0 +1,107 @@
+"""What all models of a :class:`Readout` share: the drive, the detection and the refusals."""
+
+import abc
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+
+from ...errors import InputError
+from ..grids import Floats
+from ..seam import Detection, Model
+from ..system import MAX_STATES
+from .pulse import Drive
+
+if TYPE_CHECKING:
+    from ..parameters import Readout
+
+
+@dataclasses.dataclass(frozen=True)
+class ReadoutModel(Model):
+    """A qubit in one driven cavity, with the parameters of a :class:`Readout`."""
+
+    source: "Readout"
+
+    #: Whether qubit and cavity trade quanta, as they do through b†a + a†b.
+    exchanges: ClassVar[bool] = True
+    #: Whether the qubit has levels above e, and so takes ``anharmonicity`` and ``levels``.
+    anharmonic: ClassVar[bool] = False
+    #: Whether the qubit is a junction, and so takes ``offset_charge`` and ``filter_width``.
+    junction: ClassVar[bool] = False
+
+    @property
+    @abc.abstractmethod
+    def pulls(self) -> tuple[float, float]:
+        """How far g and e shift the resonance of a nearly empty cavity."""
+
+    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
+        """Refuse what this model cannot take, and yield a warning for what is likely a slip.
+
+        ``quoted(name)`` is a parameter as the user gave it, such as ``anharmonicity_mhz=300``.
+        """
+        readout = self.source
+        if readout.kick != 1 and not readout.kick_time:
+            yield f"{quoted('kick')} has no effect with {quoted('kick_time')}"
+        if readout.kick == 1 and readout.kick_time:
+            yield f"{quoted('kick_time')} has no effect with {quoted('kick')}"
+        if readout.thermal and not readout.gamma:
+            yield f"{quoted('thermal')} has no effect with {quoted('gamma')}"
+
+    @property
+    def has_higher_levels(self) -> bool:
+        """Whether levels above e must be propagated."""
+        return False
+
+    @functools.cached_property
+    def drive(self) -> Drive:
+        """Ω(t)."""
+        return Drive(self.source, functools.partial(getattr, self, "pulls"))
+
+    def linear_photons(self) -> Floats:
+        """Return the photons [level, time] of a linear cavity for g and e; refuse too many."""
+        readout = self.source
+        fields = [self.drive.linear_field(readout.cavity_detuning + pull) for pull in self.pulls]
+        photons = np.square(fields)
+        if readout.fock is None and photons.max() > MAX_STATES / 2:
+            clearing = f" and clear_time={readout.clear_time:g}" if readout.clear_time else ""
+            raise InputError(
+                f"drive={readout.drive:g} with kappa={readout.kappa:g}{clearing} puts "
+                f"{photons.max():.3g} photons in the cavity, which would exhaust memory"
+            )
+        return photons
+
+    def _variant(self, **changes: object) -> Self:
+        readout = copy.copy(self.source)  # Not replace(), which would repeat its warnings.
+        vars(readout).update(changes)
+        return type(self)(readout)
+
+    @functools.cached_property
+    def detection(self) -> Detection:
+        readout = self.source
+        classes = np.eye(3 if readout.outcomes == 3 and self.has_higher_levels else 2)
+        return Detection(
+            efficiency=readout.efficiency,
+            phase=readout.phase,
+            thresholds=tuple(np.ravel(readout.threshold).tolist()),
+            rule=readout.discriminator,
+            classes=classes[:, None] * classes,
+        )
+
+    @property
+    def least_levels(self) -> int:
+        return self.source.levels or 2
+
+    def unobserved(self) -> Self:
+        blind = self._variant(
+            efficiency=1.0, phase=0.0, threshold=0.0, discriminator="sign", outcomes=None
+        )
+        return blind if blind.has_higher_levels == self.has_higher_levels else self
+
+    def too_large(self, need: str) -> InputError:
+        return InputError(
+            f"{self.source} with duration={self.source.duration:g} is too large to simulate: "
+            f"it needs {need}"
+        )

@@ -1,0 +1,61 @@
+"""A transmon as it is built: a cosine well, charge coupling, and an optional Purcell filter."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...errors import InputError
+from ..grids import Floats
+from ..seam import Solver, Trial
+from .base import ReadoutModel
+from .branches import BranchSearch
+from .spectrum import BareCircuit, dressed_spectrum, josephson_and_charging
+
+#: The filter is taken to answer at once, which needs it to be this many times wider than κ.
+_WIDE_FILTER = 3.0
+
+
+class CircuitModel(ReadoutModel):
+    """H₀ of ``spectrum.py``, driven and damped through X⁺, the part of a + a† that lowers it."""
+
+    anharmonic = True
+    junction = True
+
+    @functools.cached_property
+    def circuit(self) -> BareCircuit:
+        """The parameters of H₀."""
+        readout = self.source
+        if (cavity := readout.cavity_frequency) is None:
+            raise InputError(f"model={readout.model!r} needs cavity_frequency, in units of g")
+        energies = josephson_and_charging(cavity + readout.delta, readout.anharmonicity)
+        return BareCircuit(*energies, cavity, 1.0, readout.offset_charge)
+
+    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
+        yield from super().check(quoted)
+        readout, _ = self.source, self.circuit
+        if readout.filter_width and readout.filter_width < _WIDE_FILTER * readout.kappa:
+            yield (
+                f"{quoted('filter_width')} is not much wider than {quoted('kappa')}, "
+                "as the model of the filter assumes"
+            )
+
+    @property
+    def has_higher_levels(self) -> bool:
+        return self.source.levels != 2
+
+    @property
+    def first_levels(self) -> int:
+        """The bare levels to begin with: those up to two photons above the well, and two more."""
+        circuit = self.circuit
+        above = np.sqrt((circuit.josephson + 2 * circuit.cavity) / circuit.charging)
+        return self.source.levels or min(int(above) + 2, 24)
+
+    @functools.cached_property
+    def pulls(self) -> tuple[float, float]:
+        energies = dressed_spectrum(self.circuit, self.first_levels, 2).energies
+        ground, excited = energies[:2, 1] - energies[:2, 0] - self.circuit.cavity
+        return float(ground), float(excited)
+
+    def converge(self, solve: Solver, start: Floats) -> Trial:
+        return BranchSearch(self, solve, start).trial()
