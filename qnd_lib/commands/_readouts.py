@@ -144,7 +144,8 @@ def described(result: dict[str, Any]) -> str:
     found = result["ionization"]
     where = f" at the offset charge {found['offset_charge']:g}" if found else ""
     lines += [
-        f"Exact instrument{where}, with {result['fock']} cavity and {result['levels']} qubit levels",
+        f"Exact instrument{where}, with {result['fock']} cavity and "
+        f"{result['levels']} qubit levels",
         f"  fidelity         F = {result['fidelity']:.5f}",
         f"  QND-ness         Q = {result['qndness']:.5f}",
         f"  destructiveness  D = {result['destructiveness']:.5f}",

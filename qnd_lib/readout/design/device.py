@@ -18,8 +18,6 @@ from .spectroscopy import Chip, Lifetime, chip_showing, lifetime
 
 #: Share of the critical photon number from which a model without ionization warns.
 _NEAR_CRITICAL = 0.5
-#: A Purcell filter is modelled well if it is this many times wider than κ.
-_WIDE_FILTER = 3
 #: Arguments that have no unit, and go to the Readout as they are.
 _PASSED_ON = (
     *("model", "efficiency", "kick", "envelope", "basis", "discriminator"),
@@ -224,18 +222,12 @@ class Device:
                     f"photons={self.photons:g} is near or above the critical photon number "
                     f"{critical:.3g}: expect transitions induced by the readout"
                 )
-        elif width := self._lifetime.filter_mhz:
-            if self.filter_mhz is None:
-                yield (
-                    f"t1_us={self.t1_us:g} needs a Purcell filter, since decay through the cavity "
-                    f"alone would take {self._lifetime.unfiltered_us:.3g} µs: the widest that "
-                    f"allows it, {width:.4g} MHz, is assumed; filter_mhz sets your own"
-                )
-            if width < _WIDE_FILTER * self.kappa_mhz:
-                yield (
-                    f"the model holds for a filter much wider than kappa_mhz={self.kappa_mhz:g}, "
-                    f"and this one has {width:.3g} MHz"
-                )
+        elif self.filter_mhz is None and (width := self._lifetime.filter_mhz):
+            yield (
+                f"t1_us={self.t1_us:g} needs a Purcell filter, since decay through the cavity "
+                f"alone would take {self._lifetime.unfiltered_us:.3g} µs: the widest that allows "
+                f"it, {width:.4g} MHz, is assumed; filter_mhz sets your own"
+            )
 
     def replace(self, **changes: Any) -> "Device":
         """Return a copy with these parameters changed; χ and g displace each other, and so on."""

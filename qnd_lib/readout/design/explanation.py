@@ -267,8 +267,8 @@ def _cautions(fit: Fit, device: Device, rows: Mapping[str, Row]) -> Iterator[str
         yield "These data do not determine Q, so they cannot split the error by cause."
     if leakage.measured is None and leakage.predicted_range[1] > WORTH_A_WARNING:
         yield (
-            f"The model predicts a leakage of {_predicted(leakage)}, which this fit cannot show and "
-            "counts among the other causes; the full protocol with --method auto measures it."
+            f"The model predicts a leakage of {_predicted(leakage)}, which this fit cannot show "
+            "and counts among the other causes; the full protocol with --method auto measures it."
         )
     if device.cavity_mhz is None:
         yield f"The {device.model} model has no ionization; measured frequencies give one that has."

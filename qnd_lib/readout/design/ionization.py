@@ -19,7 +19,7 @@ from ..detectors import model_of
 from ..exact import response_of
 from ..grids import Floats
 from ..parameters import Readout
-from .branches import (
+from .crossings import (
     Branches,
     Crossing,
     branches_of,

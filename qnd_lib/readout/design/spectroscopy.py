@@ -136,7 +136,7 @@ def lifetime(
         if width:
             raise InputError(
                 f"t1_us={t1:g} is impossible with filter_mhz={width:g}: decay through the cavity "
-                f"alone takes {1 / purcell:.3g} µs; the filter must be narrower than {widest:.4g} MHz"
+                f"alone takes {1 / purcell:.3g} µs; a filter of {widest:.4g} MHz or less would fit"
             )
         width, purcell = widest, allowed
     if t2 and not t1 and t2 > 2 / total:

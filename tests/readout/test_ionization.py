@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+import qnd_lib as qnd
+from qnd_lib import plots
+from qnd_lib.readout.design import ionization as module
+from qnd_lib.readout.design.crossings import branches_of, circuit_of
+from qnd_lib.readout.models.spectrum import BareCircuit
+
+# Two photons lift e to level 5. At n_g = ¼ the laboratory frame gives a leakage of 0.245559, and
+# at n_g = 0 one of 4e-6.
+CHIP = qnd.Device(
+    qubit_mhz=4240,
+    anharmonicity_mhz=-250,
+    cavity_mhz=6999,
+    chi_mhz=-1,
+    kappa_mhz=3,
+    t1_us=21,
+    efficiency=0.3,
+    photons=5,
+    duration_ns=300,
+    reset_ns=400,
+    offset_charge=0,
+)
+
+
+@pytest.fixture(scope="module")
+def found():
+    with pytest.warns(UserWarning, match="ionization leaks 2.* e crosses level 5"):
+        return qnd.ionization(CHIP, photons=20)
+
+
+def test_the_branches_cross_where_scqubits_and_floquet_find_it():
+    g = 160.5
+    branches = branches_of(BareCircuit(24200 / g, 220 / g, 7500 / g, offset_charge=0), 172)
+    assert np.argmax(branches.mean_level[1] > 3) in (85, 86)
+    assert np.argmax(branches.mean_level[0] > 2) == pytest.approx(167, abs=1)
+    first = branches.first_crossing(1, kappa=8 / g, chance=1e-3)
+    assert (first.level, first.quanta) == (7, 4)
+    assert 85 <= first.photons <= 86
+
+
+def test_a_gap_is_the_least_distance_of_two_eigenvalues():
+    (crossing,) = branches_of(circuit_of(CHIP.readout, 0.25), 12).crossings
+    distances = []
+    for charge in np.linspace(0.24, 0.26, 21):
+        energies = branches_of(circuit_of(CHIP.readout, charge), 8).energies
+        distances.append(abs(energies[1, 5] - energies[5, 3]))
+    assert crossing.photons == pytest.approx(5, abs=0.2)
+    assert crossing.gap == pytest.approx(min(distances), rel=0.15)
+
+
+def test_a_resonance_is_found_from_an_offset_charge_that_shows_none(found):
+    assert found.first_crossings == {"g": None, "e": None}
+    assert found.leakages[0] < 2e-5
+    least, most = found.leakage_range
+    assert least < 2e-5
+    assert 0.24 < most < 0.33
+    assert found.worst_offset_charge == pytest.approx(0.25, abs=0.03)
+    assert (found.resonance.branch, found.resonance.level, found.resonance.quanta) == (1, 5, 2)
+    assert len(found.leakages) <= module.MOST_RUNS
+
+
+def test_a_resonance_between_the_nodes_of_the_spectrum_is_found():
+    readout = CHIP.replace(qubit_mhz=4243, photons=3).readout
+    charges = list(module._resonant_charges(readout, 12, [3]))
+    crossings = [c for x in charges for c in branches_of(circuit_of(readout, x), 12).crossings]
+    assert [c.photons for c in crossings if c.level == 5] == [pytest.approx(3, abs=0.3)]
+
+
+def test_a_quiet_chip_costs_one_run_and_gives_no_warning(recwarn):
+    found = qnd.ionization(CHIP.replace(qubit_mhz=5000, photons=0.5, t1_us=None), photons=10)
+    assert found.leakage_range[1] < 1e-5
+    assert len(found.leakages) <= 3
+    assert not recwarn
+
+
+def test_the_map_is_of_the_right_size_on_a_resonance_and_empty_beside_it():
+    estimate = qnd.leakage_map(CHIP.replace(offset_charge=0.25), [4240, 4400, 6999], [0.3, 5])
+    assert 0.245559 / 2 < estimate.sel(qubit_mhz=4240, photons=5) < 0.245559 * 2
+    assert estimate.sel(qubit_mhz=4240, photons=0.3) < 1e-3
+    assert estimate.sel(qubit_mhz=4400).max() < 1e-4
+    assert estimate.sel(qubit_mhz=6999).isnull().all()
+    star = plots.leakage_map_figure(estimate, CHIP).axes[0].lines[0]
+    assert np.ravel(star.get_data()) == pytest.approx([4240, 5])
+
+
+def test_the_figure_shows_every_exact_leakage(found):
+    charges, _ = plots.branch_figure(found).axes[1].lines[0].get_data()
+    assert list(charges) == list(found.leakages)
+
+
+def test_a_model_without_ionization_is_refused():
+    with pytest.raises(qnd.InputError, match="needs model='circuit'.*qubit_mhz"):
+        qnd.ionization(qnd.Readout(model="transmon"))

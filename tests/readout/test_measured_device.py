@@ -1,0 +1,121 @@
+"""Devices from the numbers that a laboratory measures."""
+
+import numpy as np
+import pytest
+import qutip
+
+import qnd_lib as qnd
+from qnd_lib.readout.design.device import in_laboratory_units
+
+CHIP = {
+    "qubit_mhz": 5000,
+    "anharmonicity_mhz": -300,
+    "cavity_mhz": 7000,
+    "chi_mhz": -0.5,
+    "kappa_mhz": 1,
+    "photons": 5,
+    "duration_ns": 1000,
+}
+ABOVE = CHIP | {"qubit_mhz": 6300, "anharmonicity_mhz": -330, "cavity_mhz": 4750, "chi_mhz": -7.5}
+STRADDLING = CHIP | {"qubit_mhz": 7150, "chi_mhz": 1}
+
+
+@pytest.mark.parametrize("chip", [CHIP, ABOVE, STRADDLING])
+def test_the_bare_circuit_shows_the_measured_numbers_in_qutip(chip):
+    bare = qnd.Device(**chip).derived()
+    charge, a = qutip.charge(20) - 0.25, qutip.destroy(6)
+    transmon = 4 * bare["ec_mhz"] * charge**2 - bare["ej_mhz"] / 2 * qutip.tunneling(41)
+    levels = transmon.eigenstates()[1]
+    coupling = bare["coupling_mhz"] / abs(charge.matrix_element(levels[0], levels[1]))
+    energies, states = (
+        (transmon & qutip.qeye(6))
+        + bare["bare_cavity_mhz"] * (qutip.qeye(41) & a.dag() * a)
+        + coupling * (charge & (a + a.dag()))
+    ).eigenstates()
+    vectors = np.hstack([state.full() for state in states])
+    g0, e0, f0, g1, e1 = (
+        energies[np.abs((levels[j] & qutip.basis(6, n)).dag().full() @ vectors).argmax()]
+        for j, n in [(0, 0), (1, 0), (2, 0), (0, 1), (1, 1)]
+    )
+    shown = [e0 - g0, f0 - 2 * e0 + g0, g1 - g0, (e1 - e0 - g1 + g0) / 2]
+    assert shown == pytest.approx(list(chip.values())[:4], abs=1e-3)
+
+
+def test_the_sign_of_chi_follows_from_the_frequencies():
+    flipped = qnd.Device(**CHIP | {"chi_mhz": 0.5})
+    assert flipped.derived()["chi_mhz"] == pytest.approx(-0.5)
+    assert flipped.readout.drive == pytest.approx(qnd.Device(**CHIP).readout.drive)
+
+
+def test_the_readout_is_the_reference_one():
+    readout = qnd.Device(**CHIP).readout
+    expected = {"delta": -26.6706, "anharmonicity": -4.0260927, "cavity_frequency": 93.576434}
+    expected |= {"cavity_detuning": -0.024511603, "kappa": 0.013372519, "drive": 0.021143809}
+    expected |= {"duration": 469.85802, "gamma": 0, "offset_charge": 0.25}
+    assert {name: getattr(readout, name) for name in expected} == pytest.approx(expected, rel=1e-5)
+
+
+def test_g_and_the_detuning_can_stand_in_for_chi_and_the_qubits_frequency():
+    chip = qnd.Device(**CHIP)
+    same = chip.replace(coupling_mhz=chip.g_mhz, detuning_mhz=-2000)
+    assert (same.chi_mhz, same.qubit_mhz) == (None, None)
+    assert same.derived() == pytest.approx(chip.derived(), rel=1e-6)
+    assert qnd.Device(**same.to_dict()) == same
+
+
+@pytest.mark.filterwarnings("ignore:t1_us=.* needs a Purcell filter")
+@pytest.mark.parametrize("changes", [{"kappa_mhz": 1}, {"filter_mhz": 500}, {}])
+def test_t1_t2_and_the_thermal_population_are_the_measured_ones(changes):
+    times = {"t1_us": 2, "t2_us": 1.5, "excited_population": 0.05, "photons": 0}
+    chip = qnd.Device(**ABOVE | {"kappa_mhz": 30} | times | changes)
+    assert ("filter_mhz" in chip.derived()) == ("kappa_mhz" not in changes)
+    channel = qnd.exact_instrument(chip.replace(levels=2).readout).upsilon.sum(axis=0)
+    assert channel[1, 1, 1, 1].real == pytest.approx(0.05 + 0.95 * np.exp(-1 / 2), abs=2e-3)
+    assert abs(channel[0, 1, 0, 1]) == pytest.approx(np.exp(-1 / 1.5), abs=2e-3)
+
+
+def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
+    with pytest.warns(UserWarning, match="t1_us=200 needs a Purcell filter.* MHz, is assumed"):
+        derived = qnd.Device(**CHIP, t1_us=200).derived()
+    unfiltered = qnd.Device(**CHIP).derived()["purcell_us"]
+    # Textbook: κ(g/Δ)², times (2ω_c/(ω_c + ω_q))² without the rotating-wave approximation.
+    assert 1 / unfiltered == pytest.approx(2 * np.pi * (74.78 / 2000 * 14 / 12) ** 2, rel=0.01)
+    passed = 1 / (1 + (2 * 1999.5 / derived["filter_mhz"]) ** 2)
+    assert unfiltered / passed == pytest.approx(200, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"qubit_mhz": 5.0}, "qubit_mhz=5 is not in MHz"),
+        ({"cavity_mhz": 7e9}, "cavity_mhz=7e.09 is not in MHz"),
+        ({"kappa_mhz": 1e6}, "kappa_mhz=1e.06"),
+        ({"anharmonicity_mhz": 300}, "anharmonicity_mhz must be negative, got 300"),
+        ({"anharmonicity_mhz": -0.3}, "anharmonicity_mhz"),
+        ({"anharmonicity_mhz": None}, "needs anharmonicity_mhz$"),
+        ({"chi_mhz": 0}, "chi_mhz must not be 0"),
+        ({"chi_mhz": 500}, "no dispersive circuit has chi_mhz=500"),
+        ({"qubit_mhz": 7000}, "no dispersive circuit .* qubit at 7000 MHz"),
+        ({"chi_mhz": None}, "lacks chi_mhz, or coupling_mhz"),
+        ({"coupling_mhz": 75}, "chi_mhz or coupling_mhz, not both"),
+        ({"cavity_mhz": None}, "qubit_mhz=5000 needs the measured .*cavity_mhz"),
+        ({"model": "transmon"}, "cavity_mhz needs model='circuit'"),
+        ({"t1_us": 500, "filter_mhz": 4000}, "t1_us=500 is impossible with filter_mhz=4000"),
+        ({"t2_us": 500}, "t2_us must be at most twice the Purcell lifetime"),
+        ({"offset_charge": "a"}, "offset_charge"),
+    ],
+)
+def test_impossible_chips_are_refused_in_laboratory_units(changes, words):
+    with pytest.raises(qnd.InputError, match=words):
+        qnd.Device(**CHIP | changes)
+
+
+def test_the_engines_refusals_are_reworded():
+    chip = qnd.Device(**CHIP | {"photons": 1e5})
+    with (
+        pytest.raises(qnd.InputError, match="^photons=100000") as caught,
+        in_laboratory_units(chip),
+    ):
+        qnd.exact_instrument(chip.readout)
+    assert "Readout" not in str(caught.value)
+    assert "duration=" not in str(caught.value)
