@@ -19,6 +19,7 @@ from .readout.exact import calibrate as calibrate
 from .readout.exact import exact_instrument as exact_instrument
 from .readout.exact import mean_response as mean_response
 from .readout.exact import signal_law as signal_law
+from .readout.open_system import OpenSystem as OpenSystem
 from .readout.parameters import Readout as Readout
 from .readout.seam import CutoffWarning as CutoffWarning
 from .readout.trajectories import conditional_run as conditional_run

@@ -1,14 +1,20 @@
 """What the engines' entry points take, and the model behind it."""
 
+from ..errors import InputError, shown
 from .models import MODELS
-from .parameters import Readout, check_readout
+from .open_system import OpenSystem
+from .parameters import Readout
 from .seam import Model
 
-Detector = Readout
+Detector = Readout | OpenSystem
 
 
 def model_of(readout: Detector | Model) -> Model:
     """Return the model of a detector."""
     if isinstance(readout, Model):
         return readout
-    return MODELS[check_readout(readout).model](readout)
+    if isinstance(readout, OpenSystem):
+        return readout._model
+    if isinstance(readout, Readout):
+        return MODELS[readout.model](readout)
+    raise InputError(f"readout must be a Readout or an OpenSystem, got {shown(readout)}")

@@ -1,5 +1,7 @@
 """The paper's point in QuTiP, in dynamiqs and through SciPy's ``expm_multiply``."""
 
+import time
+
 import numpy as np
 import qutip
 from scipy.sparse.linalg import expm_multiply
@@ -10,6 +12,12 @@ from qnd_lib.readout.exact.transform import Transform
 READOUT = qnd.Readout()
 PEER_LEVELS = 16
 PLUS = np.array([1, 1]) / np.sqrt(2)
+
+
+def timed(function, *arguments, clock=time.process_time, **options):
+    start = clock()
+    result = function(*arguments, **options)
+    return clock() - start, result
 
 
 def model(fock=PEER_LEVELS):

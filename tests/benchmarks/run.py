@@ -14,8 +14,10 @@ import bias
 import chip
 import fits
 import numpy as np
+import own_operators
 import peers
 import release
+from peers import timed
 from scipy.stats import chi2
 from threadpoolctl import threadpool_limits
 
@@ -34,12 +36,6 @@ MODEL = model_of(READOUT)
 UNBIASED = 5e-4
 PEER_STEP = 0.002
 SHORTEST_STEP = 2e-5
-
-
-def timed(function, *arguments, clock=time.process_time, **options):
-    start = clock()
-    result = function(*arguments, **options)
-    return clock() - start, result
 
 
 def seconds_a_readout(readout, shots=4096, threads=1, clock=time.process_time):
@@ -150,6 +146,12 @@ def against_release():
         row(*cells)
 
 
+def open_system():
+    heading("OpenSystem", "", "ours (s)", "peer (s)", "ratio", "accuracy")
+    for name, ours, peer, accuracy in own_operators.rows():
+        row(name, f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:,.0f}", accuracy)
+
+
 def fitting():
     heading("Fits", "", "ours (s)", "CVXPY (s)", "ratio", "difference in F, Q, D")
     for name, ours, peer, ratio, difference in fits.rows():
@@ -223,6 +225,7 @@ PARTS = {
     "accuracy": accuracy,
     "exact": exact,
     "transmon": transmon,
+    "open-system": open_system,
     "release": against_release,
     "fits": fitting,
     "chip": whole_chip,

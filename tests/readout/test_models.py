@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qutip
 
 import qnd_lib as qnd
 from qnd_lib.readout.detectors import model_of
@@ -17,6 +18,36 @@ from qnd_lib.readout.seam import EXACT_TOLERANCE
 
 SETTINGS = {"delta": -3, "kappa": 0.8, "drive": 0.3, "duration": 4, "gamma": 0.02, "phase": 0.3}
 DETECTORS = {name: qnd.Readout(model=name, **SETTINGS) for name in MODELS}
+
+
+def own_detectors():
+    """A qubit read through a mode and its filter, and a three-level atom whose light is counted."""
+    b, a, f = (
+        qutip.expand_operator(qutip.destroy(n), [2, 4, 3], at) for at, n in enumerate([2, 4, 3])
+    )
+    exchange = 0.5j * a.dag() * f + 0.3 * b.dag() * a
+    filtered = qnd.OpenSystem(
+        H=[b.dag() * b * (2 + a.dag() * a) + exchange + exchange.dag(), [a + a.dag(), np.sin]],
+        c_ops=[0.2 * b],
+        monitored=f + 0.3 * a,
+        duration=2,
+        phase=0.3,
+        truncated=(),
+    )
+    up = qutip.projection(3, 2, 1)
+    atom = qnd.OpenSystem(
+        H=up + up.dag(),
+        c_ops=[0.3 * qutip.projection(3, 0, 2)],
+        monitored=up.dag(),
+        detection="counting",
+        duration=6,
+        efficiency=0.6,
+        inputs=2,
+    )
+    return {"filtered": filtered, "atom": atom}
+
+
+DETECTORS |= own_detectors()
 
 
 @pytest.fixture(params=DETECTORS)
@@ -41,8 +72,6 @@ def test_the_system_keeps_its_promises(system):
 
 
 def test_the_outcomes_add_up_to_the_master_equation_on_a_larger_basis(detector):
-    import qutip
-
     system = converge(model_of(detector)).system(EXACT_TOLERANCE / 100)
     instrument, pulse = qnd.exact_instrument(detector), system.pulse
     ket = np.exp(1j * np.arange(instrument.dimension)) / np.sqrt(instrument.dimension)

@@ -53,7 +53,7 @@ class Optimum:
     @property
     def readout(self) -> Readout:
         """The optimum in units of g."""
-        return self.instrument.readout
+        return _readout(self.setup)
 
     def __repr__(self) -> str:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items())

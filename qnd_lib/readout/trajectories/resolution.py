@@ -72,7 +72,7 @@ def _step_from_operators(model: Model, trial: Trial, system: System) -> float:
             _turning_rate(system.hamiltonian_with(values[at]), jumps, peaks, pulse.end)
             for at in extremes
         ),
-        12 * _bright_rate(loss, peaks),
+        20 * _bright_rate(loss, peaks),
         32 / pulse.duration,
         # A drift takes two Magnus steps. Pieces shorter than the step are cut out in any case.
         0.5 / smooth[np.diff(edges) > 2 * smooth].min(initial=np.inf),

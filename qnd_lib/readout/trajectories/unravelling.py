@@ -7,9 +7,9 @@ Heₘ, that operator is
     M(y) = exp(−κ·dt·c†c/4) Σₘ Heₘ(y) (√(κ·dt)·c)ᵐ / m! exp(−κ·dt·c†c/4),
 
 and y is drawn with the mean and variance that the state gives it, so the weak error is O(dt²).
-For an oscillator it is exact with all the damping on the left, and 1 − exp(−κ·dt) in the sum.
-Adjacent halves of the drift, and the damping, are multiplied together beforehand. Where photons
-are counted there is no M, and c is one more jump.
+Any c but a ladder also gets its skewness. For a ladder M is exact with all the damping on the
+left, and 1 − exp(−κ·dt) in the sum. Adjacent halves of the drift, and the damping, are multiplied
+together beforehand. Where photons are counted there is no M, and c is one more jump.
 """
 
 from typing import Any, NamedTuple
@@ -145,19 +145,26 @@ def _any_homodyne(plan: Plan, leak: Any, lanes: Any, powers: Any, source: Any, t
             store(powers, 2 * ((m + 1) * size + state), leak * re)
             store(powers, 2 * ((m + 1) * size + state) + 1, leak * im)
 
-    # The moments of y under the density ‖M(y)·source‖² times the normal one.
-    norm, first, second = _overlap(powers, size, 0, 0), filled(_FLOOR), filled(_FLOOR)
-    factor = 1.0
+    # The means of He₁, He₂ and He₃ under the density ‖M(y)·source‖² times the normal one.
+    norm, factor = _overlap(powers, size, 0, 0), 1.0
+    first = second = third = filled(_FLOOR)
     for m in range(order):
-        square = _overlap(powers, size, m + 1, m + 1)
-        first += 2 * factor * _overlap(powers, size, m, m + 1)
+        square, near = _overlap(powers, size, m + 1, m + 1), _overlap(powers, size, m, m + 1)
+        first += 2 * factor * near
         second += 2 * factor * square
+        third += 6 * m * factor * near
         if m + 2 <= order:
             second += 2 * factor * _overlap(powers, size, m, m + 2)
+        if m + 3 <= order:
+            third += 2 * factor * _overlap(powers, size, m, m + 3)
         factor /= m + 1
         norm += factor * square
-    mean = first / norm
-    record = mean + sqrt(1 + second / norm - mean * mean) * load(lanes, 0)
+    mean, noise = first / norm, load(lanes, 0)
+    variance = 1 + second / norm - mean * mean
+    # A qubit that is read directly skews y, which the next term of Cornish and Fisher takes up.
+    cumulant = (third - 3 * mean * second) / norm + 2 * mean * mean * mean
+    bend = cumulant / (6 * variance * sqrt(variance))
+    record = mean + sqrt(variance / (1 + 2 * bend * bend)) * (noise + bend * (noise * noise - 1))
     store(lanes, 0, record)
 
     older, old = filled(np.float32(0)), 1 / sqrt(norm)
