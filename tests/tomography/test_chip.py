@@ -45,7 +45,7 @@ def test_a_cluster_gets_whole_detectors(monkeypatch):
         Cluster, "submit", lambda c, task: sent.extend(task.args) or submit(c, task)
     )
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
-    with distributed.Client(processes=False, n_workers=1, **local) as client:
+    with distributed.Client(processes=False, protocol="tcp", n_workers=1, **local) as client:
         fits = qnd.reconstruct_all(counts, bootstrap=20, seed=3, client=client)
     assert sum(isinstance(item, qnd.Counts) for item in sent) == 3  # all but the first
     alone = qnd.reconstruct(counts["qubit 3"], bootstrap=20, seed=3)
