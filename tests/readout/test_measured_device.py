@@ -74,6 +74,14 @@ def test_t1_t2_and_the_thermal_population_are_the_measured_ones(changes):
     assert abs(channel[0, 1, 0, 1]) == pytest.approx(np.exp(-1 / 1.5), abs=2e-3)
 
 
+def test_the_qubits_own_t1_can_stand_in_for_the_measured_one():
+    chip = qnd.Device(**CHIP, t1_us=30, excited_population=0.02)
+    own = chip.replace(own_t1_us=chip.derived()["own_t1_us"])
+    assert own.t1_us is None
+    assert own.readout.to_dict() == pytest.approx(chip.readout.to_dict())
+    assert own.replace(kappa_mhz=10).derived()["t1_us"] < 10
+
+
 def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
     with pytest.warns(UserWarning, match="t1_us=200 needs a Purcell filter.* MHz, is assumed"):
         derived = qnd.Device(**CHIP, t1_us=200).derived()

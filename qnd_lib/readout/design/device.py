@@ -33,8 +33,8 @@ _GIVEN_AS = _TIMES | {
     **{"delta": "detuning_mhz", "anharmonicity": "anharmonicity_mhz", "kappa": "kappa_mhz"},
     **{"cavity_frequency": "cavity_mhz", "filter_width": "filter_mhz", "drive": "photons"},
 }
-#: Of each pair one is given. The first of each needs ``cavity_mhz``.
-_EITHER = (("qubit_mhz", "detuning_mhz"), ("chi_mhz", "coupling_mhz"))
+#: Arguments that stand in for each other. The first of each pair needs ``cavity_mhz``.
+_EITHER = (("qubit_mhz", "detuning_mhz"), ("chi_mhz", "coupling_mhz"), ("own_t1_us", "t1_us"))
 _MEASURED = "qubit_mhz, anharmonicity_mhz, cavity_mhz and chi_mhz"
 
 
@@ -77,6 +77,9 @@ class Device:
     t1_us, t2_us
         In µs: as measured, with ``cavity_mhz``; else the qubit's own, to which the model adds
         Purcell decay. None means no decay but Purcell's, and no pure dephasing.
+    own_t1_us
+        In place of ``t1_us``, for a circuit that is still being designed: the lifetime without
+        Purcell decay. ``t2_us`` then leaves that decay out too.
     excited_population
         Thermal population of e relative to g and e together.
     efficiency
@@ -105,6 +108,7 @@ class Device:
     filter_mhz: float | None = None
     offset_charge: float | None = None
     t1_us: float | None = None
+    own_t1_us: float | None = None
     t2_us: float | None = None
     excited_population: float = 0.0
     efficiency: float = 1.0
@@ -157,7 +161,7 @@ class Device:
         given["model"] = check_choice(
             "model", default if self.model is None else self.model, MODELS
         )
-        for name in ("qubit_mhz", "chi_mhz", "filter_mhz", "offset_charge", "model"):
+        for name in (*dict(_EITHER), "filter_mhz", "offset_charge", "model"):
             if not measured and given[name] not in (None, *MODELS.keys() - {"circuit"}):
                 raise InputError(f"{name}={given[name]} needs the measured {_MEASURED}")
         if measured and self.model != "circuit":
@@ -165,7 +169,7 @@ class Device:
         for first, second in _EITHER:
             if given[first] is not None and given[second] is not None:
                 raise InputError(f"give {first} or {second}, not both")
-            if given[first] is None and given[second] is None:
+            if given[first] is None and given[second] is None and second != "t1_us":
                 other = f"or {second}" if measured else f"or the measured {_MEASURED}"
                 raise InputError(f"the device lacks {first if measured else second}, {other}")
         if MODELS[given["model"]].anharmonic:
@@ -188,15 +192,16 @@ class Device:
                     given[name] = check_number(name, given[name], **bounds)
 
         check("qubit_mhz", "cavity_mhz", "coupling_mhz", "kappa_mhz", "filter_mhz", above=0)
-        check("duration_ns", "t1_us", "t2_us", above=0)
+        check("duration_ns", "t1_us", "own_t1_us", "t2_us", above=0)
         check("photons", "reset_ns", "record_tail_ns", "clear_ns", at_least=0)
         check("ramp_ns", at_least=0, at_most=self.duration_ns / 2)
         check("kick_ns", at_least=0, at_most=self.duration_ns)
         check("excited_population", at_least=0, at_most=0.45)
         check("detuning_mhz", "anharmonicity_mhz", "chi_mhz", "drive_detuning_mhz", "offset_charge")
-        if self.t1_us and self.t2_us and self.t2_us > 2 * self.t1_us:
-            raise InputError(f"t2_us must be at most 2·T1 = {2 * self.t1_us:g}, got {self.t2_us:g}")
-        if self.excited_population and self.t1_us is None:
+        t1 = self.t1_us or self.own_t1_us
+        if t1 and self.t2_us and self.t2_us > 2 * t1:
+            raise InputError(f"t2_us must be at most 2·T1 = {2 * t1:g}, got {self.t2_us:g}")
+        if self.excited_population and t1 is None:
             raise InputError(f"excited_population={self.excited_population:g} needs t1_us")
         if self.cavity_mhz is None:
             return
@@ -246,10 +251,7 @@ class Device:
 
     @cached_property
     def _lifetime(self) -> Lifetime:
-        measured = self.t1_us, self.t2_us, self.excited_population
-        return lifetime(
-            self._chip, self.kappa_mhz, self.drive_detuning_mhz, self.filter_mhz, *measured
-        )
+        return lifetime(self._chip, **vars(self))
 
     @property
     def g_mhz(self) -> float:
@@ -330,6 +332,8 @@ class Device:
     def _circuit_values(self) -> dict[str, float]:
         circuit, times = self._chip.circuit, self._lifetime
         qubit, _, cavity, _ = self._chip.measured
+        own = 1 / times.t1_us - 1 / times.purcell_us
+        optional = {"filter_mhz": times.filter_mhz, "own_t1_us": own and 1 / own}
         return {
             "coupling_mhz": circuit.coupling,
             "detuning_mhz": qubit - cavity,
@@ -338,7 +342,8 @@ class Device:
             "ec_mhz": circuit.charging,
             "bare_cavity_mhz": circuit.cavity,
             "purcell_us": times.purcell_us,
-        } | ({"filter_mhz": times.filter_mhz} if times.filter_mhz else {})
+            "t1_us": times.t1_us,
+        } | {name: value for name, value in optional.items() if value}
 
     def derived(self) -> dict[str, float]:
         """Return what follows from the parameters, in laboratory units.
@@ -347,7 +352,8 @@ class Device:
         ``drive_offset_mhz`` is the drive's frequency minus the bare cavity's, and ``purcell_us``
         is the lifetime of e if it decayed through the cavity alone. A circuit adds
         ``coupling_mhz``, the measured ``detuning_mhz``, the bare ``delta_over_g``, ``ej_mhz``,
-        ``ec_mhz`` and ``bare_cavity_mhz``, and ``filter_mhz`` if it has a filter.
+        ``ec_mhz`` and ``bare_cavity_mhz``, the whole ``t1_us``, and if it has them ``own_t1_us``
+        and ``filter_mhz``.
         """
         readout, g, (lower, upper) = self.readout, self.g_mhz, self._pulls
         values = {

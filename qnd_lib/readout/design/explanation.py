@@ -221,9 +221,9 @@ def _about_fitted(fitted: Fitted, device: Device, matched: str) -> str:
 def _about_decay(row: Row, device: Device) -> str:
     """Split the predicted decay into that of an undriven qubit and the rest, and judge it."""
     time = (device.duration_ns + max(device.reset_ns, device.record_tail_ns, device.clear_ns)) / 1e3
-    purcell = 1 / device.derived().get("purcell_us", math.inf)
-    rate = 1 / (device.t1_us or math.inf)
-    rate = (rate or purcell) if device.cavity_mhz else rate + purcell
+    derived = device.derived()
+    parts = [derived["t1_us"]] if device.cavity_mhz else [device.t1_us, derived.get("purcell_us")]
+    rate = sum(1 / part for part in parts if part)
     idle = -math.expm1(-rate * time) * (1 - device.excited_population) / 2
     driven = row.predicted - idle > max(0.2 * idle, 1e-4)
     text = f"Decay is {_measured(row)}, of which T1 explains "

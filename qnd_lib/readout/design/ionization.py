@@ -342,10 +342,12 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
     frequencies = check_numbers("qubit_mhz", qubit_mhz, at_least=100)
     means = check_numbers("photons", photons, above=0, at_most=400)
     values: Floats = np.full((len(frequencies), len(means)), np.nan)
-    lasting = {"t1_us": None, "t2_us": None, "excited_population": 0.0, "photons": means[-1]}
+    lasting = dict.fromkeys(("t1_us", "own_t1_us", "t2_us"))
     for row, frequency in zip(values, frequencies, strict=True):
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
-            brightest = device.replace(qubit_mhz=frequency, **lasting).readout
+            brightest = device.replace(
+                qubit_mhz=frequency, photons=means[-1], excited_population=0, **lasting
+            ).readout
             branches = branches_of(circuit_of(brightest), _spectrum_for(brightest)[0])
             for at, mean in enumerate(means):
                 scale = math.sqrt(mean / means[-1])

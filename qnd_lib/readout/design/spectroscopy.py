@@ -102,54 +102,64 @@ def chip_showing(
 
 @dataclasses.dataclass(frozen=True)
 class Lifetime:
-    """The circuit's own rates per µs, its bath's occupation, its filter and its Purcell times."""
+    """The circuit's own rates per µs, its bath's occupation, its filter, and its lifetimes."""
 
     gamma: float
     gamma_phi: float
     thermal: float
     filter_mhz: float | None
+    t1_us: float
     purcell_us: float
     unfiltered_us: float
 
 
 def lifetime(
     chip: Chip,
-    kappa: float,
-    drive_detuning: float,
-    width: float | None,
-    t1: float | None,
-    t2: float | None,
-    excited: float,
+    *,
+    kappa_mhz: float,
+    drive_detuning_mhz: float,
+    filter_mhz: float | None,
+    t1_us: float | None,
+    own_t1_us: float | None,
+    t2_us: float | None,
+    excited_population: float,
+    **_: object,
 ) -> Lifetime:
-    """Return the rates with which the chip shows this T1, T2 and population of e, in µs and MHz.
+    """Return the rates with which the chip shows these arguments of a Device.
 
     If decay through the cavity alone would be too fast, the widest filter that mends it is taken.
     """
-    qubit, _, cavity, chi = chip.measured
-    offset = abs(cavity + chi + drive_detuning - qubit)
-    unfiltered = 2 * math.pi * kappa * chip.port
-    purcell = unfiltered / (1 + (2 * offset / width) ** 2) if width else unfiltered
-    total = 1 / t1 if t1 else purcell
-    cold = (1 - 2 * excited) * total
-    if purcell > (allowed := _MOST_PURCELL * cold) and t1:
+    qubit, _alpha, cavity, chi = chip.measured
+    offset = abs(cavity + chi + drive_detuning_mhz - qubit)
+    unfiltered = 2 * math.pi * kappa_mhz * chip.port
+    purcell = unfiltered / (1 + (2 * offset / filter_mhz) ** 2) if filter_mhz else unfiltered
+    total = 1 / t1_us if t1_us else purcell + 1 / (own_t1_us or math.inf)
+    cold = (1 - 2 * excited_population) * total
+    if t1_us and purcell > (allowed := _MOST_PURCELL * cold):
         widest = 2 * offset * math.sqrt(allowed / (unfiltered - allowed))
-        if width:
+        if filter_mhz:
             raise InputError(
-                f"t1_us={t1:g} is impossible with filter_mhz={width:g}: decay through the cavity "
-                f"alone takes {1 / purcell:.3g} µs; a filter of {widest:.4g} MHz or less would fit"
+                f"t1_us={t1_us:g} is impossible with filter_mhz={filter_mhz:g}: decay through the "
+                f"cavity alone takes {1 / purcell:.3g} µs; the filter must be under {widest:.4g} MHz"
             )
-        width, purcell = widest, allowed
-    if t2 and not t1 and t2 > 2 / total:
+        filter_mhz, purcell = widest, allowed
+    if excited_population and purcell >= cold:
         raise InputError(
-            f"t2_us must be at most twice the Purcell lifetime of {1 / total:.3g} µs, got {t2:g}; "
-            "give t1_us or filter_mhz"
+            f"excited_population={excited_population:g} is impossible: the cavity cools the qubit "
+            f"in {1 / purcell:.3g} µs, and own_t1_us={own_t1_us:g}"
         )
-    own = cold - purcell
+    if t2_us and not (t1_us or own_t1_us) and t2_us > 2 / total:
+        raise InputError(
+            f"t2_us must be at most twice the Purcell lifetime of {1 / total:.3g} µs, got "
+            f"{t2_us:g}; give t1_us or filter_mhz"
+        )
+    dephasing = 1 / (t2_us or math.inf) - (1 / own_t1_us if own_t1_us else total) / 2
     return Lifetime(
-        gamma=own / chip.charge,
-        gamma_phi=max(0.0, 1 / t2 - total / 2) / chip.contrast if t2 else 0.0,
-        thermal=excited * total / own if excited else 0.0,
-        filter_mhz=width,
+        gamma=(cold - purcell) / chip.charge,
+        gamma_phi=max(0.0, dephasing) / chip.contrast,
+        thermal=excited_population and excited_population * total / (cold - purcell),
+        filter_mhz=filter_mhz,
+        t1_us=1 / total,
         purcell_us=1 / purcell,
         unfiltered_us=1 / unfiltered,
     )
