@@ -28,6 +28,7 @@ parts:
       - file: manual/parameters
       - file: manual/conventions
       - file: manual/simulation
+      - file: manual/real_chips
       - file: manual/fitting
       - file: manual/data
       - file: manual/ibm

@@ -42,8 +42,7 @@ A device file, with measured numbers (the page "Your real chip" has all):
 """
 
 _CONVENTIONS = (
-    "Conventions: the cavity's resonances are 2χ apart, η = 1 at the quantum limit, and "
-    "F = 1 − [P(1|g) + P(0|e)]/2."
+    "Here the resonances are 2χ apart, η = 1 at the quantum limit, and F = 1 − [P(1|g) + P(0|e)]/2."
 )
 _NO_IONIZATION = (
     "This model has no ionization, no Purcell filter and only a rough χ. For a real chip give the "

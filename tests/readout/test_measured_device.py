@@ -17,7 +17,7 @@ CHIP = {
     "duration_ns": 1000,
 }
 ABOVE = CHIP | {"qubit_mhz": 6300, "anharmonicity_mhz": -330, "cavity_mhz": 4750, "chi_mhz": -7.5}
-STRADDLING = CHIP | {"qubit_mhz": 7150, "chi_mhz": 1}
+STRADDLING = CHIP | {"qubit_mhz": 7100, "chi_mhz": 1}
 
 
 @pytest.mark.parametrize("chip", [CHIP, ABOVE, STRADDLING])
@@ -66,12 +66,14 @@ def test_g_and_the_detuning_can_stand_in_for_chi_and_the_qubits_frequency():
 @pytest.mark.filterwarnings("ignore:t1_us=.* needs a Purcell filter")
 @pytest.mark.parametrize("changes", [{"kappa_mhz": 1}, {"filter_mhz": 500}, {}])
 def test_t1_t2_and_the_thermal_population_are_the_measured_ones(changes):
-    times = {"t1_us": 2, "t2_us": 1.5, "excited_population": 0.05, "photons": 0}
+    times = {"t1_us": 2, "t2_us": 1.5, "photons": 0, "duration_ns": 100}
     chip = qnd.Device(**ABOVE | {"kappa_mhz": 30} | times | changes)
     assert ("filter_mhz" in chip.derived()) == ("kappa_mhz" not in changes)
-    channel = qnd.exact_instrument(chip.replace(levels=2).readout).upsilon.sum(axis=0)
-    assert channel[1, 1, 1, 1].real == pytest.approx(0.05 + 0.95 * np.exp(-1 / 2), abs=2e-3)
-    assert abs(channel[0, 1, 0, 1]) == pytest.approx(np.exp(-1 / 1.5), abs=2e-3)
+    channel = qnd.exact_instrument(chip.readout).upsilon.sum(axis=0)
+    assert channel[1, 1, 1, 1].real == pytest.approx(np.exp(-0.1 / 2), abs=1e-5)
+    assert abs(channel[0, 1, 0, 1]) == pytest.approx(np.exp(-0.1 / 1.5), abs=1e-5)
+    warm = qnd.mean_response(chip.replace(excited_population=0.02).readout).populations
+    assert 1 - warm[0, -1, 0] == pytest.approx(-0.02 * np.expm1(-0.1 / 2), rel=0.01)
 
 
 def test_the_qubits_own_t1_can_stand_in_for_the_measured_one():

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ...parallel import serial_blas
-from ..detectors import model_of
 from ..grids import Floats, midpoints
+from ..models.circuit import CircuitModel
 from ..models.spectrum import BareCircuit, dressed_spectrum, raised
 from ..parameters import Readout
 
@@ -60,7 +60,7 @@ class Branches:
 
 def circuit_of(readout: Readout, offset_charge: float | None = None) -> BareCircuit:
     """Return the H₀ of a readout with the circuit model, perhaps at another offset charge."""
-    circuit: BareCircuit = model_of(readout).circuit  # type: ignore[attr-defined]
+    circuit = CircuitModel(readout).circuit
     if offset_charge is None:
         return circuit
     return dataclasses.replace(circuit, offset_charge=offset_charge)
@@ -124,7 +124,7 @@ def photon_paths(readout: Readout, branches: Branches, scale: float = 1) -> tupl
 
     ``scale`` multiplies the drive.
     """
-    drive = model_of(readout).drive  # type: ignore[attr-defined]
+    drive = CircuitModel(readout).drive
     tail = np.linspace(drive.span, drive.span + 6 / readout.kappa, _STEPS // 4 + 1)[1:]
     times = np.append(np.linspace(0, drive.span, _STEPS + 1), tail)
     frequency = vars(readout)["cavity_frequency"] - readout.cavity_detuning

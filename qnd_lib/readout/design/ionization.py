@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import InputError, check_integer, check_numbers, shown
-from ..detectors import model_of
 from ..exact import response_of
 from ..grids import Floats
+from ..models.circuit import CircuitModel
 from ..parameters import Readout
 from .crossings import (
     Branches,
@@ -143,7 +143,7 @@ def ionization_text(found: dict[str, Any]) -> str:
 
 def _spectrum_for(readout: Readout) -> tuple[int, float]:
     """Return the photon numbers that the spectrum must hold, and the greatest mean among them."""
-    model: Any = model_of(readout)
+    model = CircuitModel(readout)
     detunings = (readout.cavity_detuning + pull for pull in model.pulls)
     peak = max(float(model.drive.linear_field(detuning).max()) ** 2 for detuning in detunings)
     photons = 0
@@ -251,8 +251,9 @@ def _survey(readout: Readout) -> tuple[dict[float, float], float, Crossing | Non
             peaks.setdefault((crossing.branch, crossing.level), charge)
     for charge in list(peaks.values())[:4]:
         run(charge)
-    while len(found) < MOST_RUNS and (crossing := cause(worst := max(found, key=found.get))):  # type: ignore[arg-type]
-        step = _next_to_try(found, _width(readout, worst, crossing) / 2)
+    while len(found) < MOST_RUNS:
+        crossing = cause(worst := max(found, key=found.__getitem__))
+        step = _next_to_try(found, _width(readout, worst, crossing) / 2) if crossing else None
         if step is None or found[worst] < 10 * _NEGLIGIBLE:
             break
         run(step)
