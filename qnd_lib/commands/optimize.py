@@ -78,7 +78,7 @@ def command(**options: Any) -> None:
     from ..compendium.parameters import from_pairs
     from ..files import replacing
     from ..parallel import cluster
-    from ..readout.design.resumable import resumable_search
+    from ..readout.design.search import Search
 
     setup = _readouts.setup_of(options["parameters"], options["device"])
     vary: dict[str, Any] = from_pairs((name, bounds) for name, *bounds in options["vary"])
@@ -89,7 +89,7 @@ def command(**options: Any) -> None:
         raise InputError(f"--least-fidelity {least_fidelity} does not go with --goal trade-off")
 
     limits = {name: options[name] for name in ("most_photons", "evaluations")}
-    search = resumable_search(setup, vary, **limits, progress=sys.stderr.isatty())
+    search = Search(setup, vary, **limits, progress=sys.stderr.isatty())
     with resumable(), cluster(options["scheduler"]):
         optima = search.front() if goal == "trade-off" else [search.optimum(goal, least_fidelity)]
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...parallel import using
-from .resumable import resumable_search
-from .search import FRONT_POINTS, Optimum, Setup
+from .search import FRONT_POINTS, Optimum, Search, Setup
 
 
 def optimize(
@@ -42,7 +41,7 @@ def optimize(
     client, progress
         A Dask client for the first spread of points, and whether to show a progress bar.
     """
-    search = resumable_search(setup, vary, most_photons, evaluations, progress)
+    search = Search(setup, vary, most_photons, evaluations, progress)
     with using(client=client):
         return search.optimum(goal, least_fidelity)
 
@@ -62,6 +61,6 @@ def trade_off(
     The others have the least D when 1 − F may grow, in equal ratios, to ten times its least value
     (or halfway to ½, if that is less). The other arguments are those of :func:`optimize`.
     """
-    search = resumable_search(setup, vary, most_photons, evaluations, progress)
+    search = Search(setup, vary, most_photons, evaluations, progress)
     with using(client=client):
         return search.front(points)

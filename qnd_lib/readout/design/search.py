@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import itertools
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from scipy.stats import qmc
 from tqdm import tqdm
 
+from ...cache import cached_map
 from ...errors import InputError, check_choice, check_integer, check_number, shown
 from ..exact import ExactInstrument, exact_instrument, instrument_of, response_of
 from ..grids import Floats
@@ -93,13 +94,12 @@ def _check_ranges(setup: Setup, vary: Mapping[str, Sequence[float]]) -> Floats:
 class Search:
     """Evaluates points of the unit cube that stands for the ranges, and remembers them all.
 
-    ``evaluate`` gives :func:`scores_of` for each of a list of readouts. The other arguments are
-    those of ``optimize``.
+    Points are also kept on disk. A search draws no random numbers, so after an interruption it
+    retraces its steps at no cost. The arguments are those of ``optimize``.
     """
 
     def __init__(
         self,
-        evaluate: Callable[[list[Readout]], Iterable[Scores]],
         setup: Setup,
         vary: Mapping[str, Sequence[float]],
         most_photons: float | None = None,
@@ -109,7 +109,7 @@ class Search:
         if not isinstance(setup, Readout | Device):
             raise InputError(f"setup must be a Readout or a Device, got {shown(setup)}")
         self.ranges = _check_ranges(setup, vary)
-        self.evaluate, self.setup, self.names = evaluate, setup, list(vary)
+        self.setup, self.names, self.progress = setup, list(vary), progress
         if most_photons is not None:
             most_photons = check_number("most_photons", most_photons, above=0)
         self.most_photons = most_photons
@@ -120,6 +120,10 @@ class Search:
         for corner in itertools.product((0.0, 1.0), repeat=len(vary)):
             self.readout_at(corner)
         self.bar = tqdm(desc="readouts", unit="", disable=not progress, leave=False, delay=0.5)
+
+    def evaluate(self, readouts: list[Readout]) -> list[Scores]:
+        inputs = [{"readout": readout} for readout in readouts]
+        return cached_map(scores_of, inputs, progress="first spread" if self.progress else None)
 
     def values_at(self, point: Sequence[float]) -> dict[str, float]:
         low, high = self.ranges.T
