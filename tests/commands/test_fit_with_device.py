@@ -11,8 +11,8 @@ import qnd_lib as qnd
 from qnd_lib.cli import main
 
 SAMPLES = Path(__file__).parents[1] / "io" / "samples"
-TEXT = (SAMPLES / "device_v1_measured.toml").read_text()
-CHIP = qnd.read_device(SAMPLES / "device_v1_measured.toml")
+TEXT = (SAMPLES / "device_v1_measured.toml").read_text() + "offset_charge = 0.25\n"
+CHIP = qnd.read_device(SAMPLES / "device_v1_measured.toml", offset_charge=0.25)
 T1_ALONE = -np.expm1(-0.4 / 30) / 2
 
 

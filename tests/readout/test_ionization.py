@@ -91,5 +91,5 @@ def test_the_figure_shows_every_exact_leakage(found):
 
 
 def test_a_model_without_ionization_is_refused():
-    with pytest.raises(qnd.InputError, match="needs model='circuit'.*qubit_mhz"):
+    with pytest.raises(qnd.InputError, match=r"needs model='circuit'.*qubit_mhz"):
         qnd.ionization(qnd.Readout(model="transmon"))

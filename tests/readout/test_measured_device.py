@@ -123,7 +123,7 @@ def test_impossible_chips_are_refused_in_laboratory_units(changes, words):
 def test_the_engines_refusals_are_reworded():
     chip = qnd.Device(**CHIP | {"photons": 1e5})
     with (
-        pytest.raises(qnd.InputError, match="^photons=100000") as caught,
+        pytest.raises(qnd.InputError, match=r"^photons=100000") as caught,
         in_laboratory_units(chip),
     ):
         qnd.exact_instrument(chip.readout)

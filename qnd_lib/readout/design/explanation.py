@@ -318,7 +318,10 @@ def explain(fit: Fit, device: Device, unknown: str | None = None) -> Explanation
         if device.cavity_mhz and device.offset_charge is None:
             ends = (*leakage_range(device.readout), predicted["leakage"])
             ranges["leakage"] = min(ends), max(ends)
-        rows = {k: Row(*data.get(k, (None, None)), predicted[k], ranges[k]) for k in predicted}
+        rows = {}
+        for name, value in predicted.items():
+            measured, std = data.get(name, (None, None))
+            rows[name] = Row(measured, std, value, ranges[name])
         said = [_about_fitted(fitted, device, _SYMBOLS.get(matched, matched))] if fitted else []
         if not fitted or fitted.status == "unreachable":
             said.append(_about(matched, rows[matched]))

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 #: Leakage from which a warning is given, and below which a crossing is not worth a search.
 WORTH_A_WARNING, _NEGLIGIBLE = 1e-3, 1e-6
+#: Estimated leakage below which the names of the levels are clear without a ring-down.
+_FAINT = 1e-4
 #: A crossing is named if a ring-down through it would take it with this chance.
 _NOTABLE = 1e-3
 #: Photon number up to which first crossings are looked for, unless the pulse goes further.
@@ -57,7 +59,7 @@ class Ionization:
     leakages
         The exact leakage at each n_g that was computed.
     ring_down
-        The ring-down, in 1/g, after which these hold: the readout's own, or a longer one.
+        The ring-down, in 1/g, after which these hold near a crossing: the readout's, or longer.
     first_crossings
         For ``"g"`` and ``"e"``, the first notable crossing at the readout's own n_g, or None. It
         has ``photons``, the ``level`` that it leads to, and the ``quanta`` that this takes.
@@ -108,7 +110,7 @@ class Ionization:
 
         def plain(crossing: Crossing | None) -> dict[str, Any] | None:
             keys = ("branch", "level", "photons", "quanta")
-            return crossing and {key: getattr(crossing, key) for key in keys}
+            return {key: getattr(crossing, key) for key in keys} if crossing else None
 
         return {
             "offset_charge": self.readout.offset_charge,
@@ -210,7 +212,10 @@ def _folded(charge: float) -> float:
 def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
     same = charge == _folded(vars(readout)["offset_charge"])
     with warnings.catch_warnings(action="ignore"):  # It has given them once.
-        changed = readout.replace(reset_time=ring_down, **{} if same else {"offset_charge": charge})
+        changed = readout.replace(
+            reset_time=max(ring_down, readout.reset_time),
+            **{} if same else {"offset_charge": charge},
+        )
     return max(0.0, float(response_of(changed).populations[:2, -1, 2:].sum() / 2))
 
 
@@ -234,27 +239,29 @@ def _survey(readout: Readout) -> tuple[dict[float, float], float, Crossing | Non
 
     def run(charge: float) -> None:
         if charge not in found and len(found) < MOST_RUNS:
-            found[charge] = _exact_leakage(readout, charge, ring_down)
+            crossed = estimates.get(charge, 1) > _FAINT
+            found[charge] = _exact_leakage(readout, charge, ring_down if crossed else 0)
 
     if not cause(ranked[0]):
         run(own)
         for charge in (0.0, 0.5) if found[own] > _NEGLIGIBLE else ():
             run(charge)
         return found, ring_down, None
-    if estimates[ranked[0]] > 10 * _NEGLIGIBLE:
+    if estimates[ranked[0]] > _FAINT:
         ring_down = max(ring_down, readout.clear_time + (2 + math.log1p(peak)) / readout.kappa)
     run(own)
-    run(min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0]))))
+    if found[own] > 5 * _NEGLIGIBLE:
+        run(min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0]))))
     peaks: dict[tuple[int, int], float] = {}
     for charge in ranked:
-        if (crossing := cause(charge)) and estimates[charge] > estimates[ranked[0]] / 30:
+        if (crossing := cause(charge)) and estimates[charge] > estimates[ranked[0]] / 10:
             peaks.setdefault((crossing.branch, crossing.level), charge)
     for charge in list(peaks.values())[:4]:
         run(charge)
     while len(found) < MOST_RUNS:
         crossing = cause(worst := max(found, key=found.__getitem__))
         step = _next_to_try(found, _width(readout, worst, crossing) / 2) if crossing else None
-        if step is None or found[worst] < 10 * _NEGLIGIBLE:
+        if step is None or found[worst] < WORTH_A_WARNING / 2:
             break
         run(step)
     return dict(sorted(found.items())), ring_down, cause(max(found, key=found.__getitem__))
