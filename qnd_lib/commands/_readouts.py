@@ -80,7 +80,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     from ..readout.exact import response_of
     from ..readout.exact.discriminator import calibration
 
-    readout = instrument.readout
+    readout = setup.readout if isinstance(setup, Device) else setup
     discriminator = calibration(model_of(readout))[0]
     names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
     result = {name: getattr(instrument, name) for name in names} | {

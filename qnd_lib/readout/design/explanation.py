@@ -127,15 +127,15 @@ def _measurements(fit: Fit) -> dict[str, tuple[float, float]]:
     shots = counts.total_shots / (1 if fit.bootstrap else circuits)
     spread = {name: fit.std.get(quantifiers.get(name, name), 0.0) for name in known}
     if fit.upsilon_std is not None:
-        moves = np.einsum("niikk->nik", fit.upsilon_std) ** 2
-        variances = {
-            "misassignment": moves[:, 0, 0].sum() - moves[0, 0, 0] + moves[:, 1, 1].sum(),
-            "decay": moves[:, 0, 1].sum(),
-            "excitation": moves[:, 1, 0].sum(),
-        }
-        variances["misassignment"] -= moves[1, 1, 1]
+        moves = np.einsum("niikk->nik", fit.upsilon_std)
+        wrong = [moves[n, k, k] for k in (0, 1) for n in range(len(moves)) if n != k]
+        noise = (
+            np.array([math.hypot(*each) for each in (wrong, moves[:, 0, 1], moves[:, 1, 0])]) / 2
+        )
         open_range = float(np.ptp(fit.gauge_range.get("qndness", (0, 0)))) / (2 * Z)
-        spread |= {k: math.hypot(math.sqrt(abs(v)) / 2, open_range) for k, v in variances.items()}
+        # A cause near 0 can only be fitted too high, by about its noise, at the others' expense.
+        widened = (math.hypot(each, noise.min(), open_range) for each in noise)
+        spread |= dict(zip(CAUSES, widened, strict=False))
     blur = 0 if fit.bootstrap else values["infidelity"]
     return {
         name: (value, max(spread[name], math.sqrt((value + blur + 1 / shots) / (2 * shots))))
@@ -273,7 +273,7 @@ def _cautions(fit: Fit, device: Device, rows: Mapping[str, Row]) -> Iterator[str
     if device.cavity_mhz is None:
         yield f"The {device.model} model has no ionization; measured frequencies give one that has."
     if "preparation" in fit.untested and any((rows[k].unexplained or 0) > 0 for k in CAUSES[1:3]):
-        yield "Preparation was not tested: its errors would look like equal decay and excitation."
+        yield "Preparation was not tested: its errors, if any, are charged to decay and excitation."
     if waited and waited > device.reset_ns:
         yield f"The circuits wait {waited} ns after a readout, and reset_ns is {device.reset_ns:g}."
     if fit.poor:

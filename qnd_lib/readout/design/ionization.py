@@ -293,13 +293,15 @@ def _circuit_readout(setup: Any) -> Readout:
     return readout
 
 
-def ionization(setup: Device | Readout, photons: int | None = None) -> Ionization:
+def ionization(
+    setup: Device | Readout, photons: int | None = None, *, warn: bool = True
+) -> Ionization:
     """Find where a readout ionizes its transmon, and what that costs over all offset charges.
 
     The state |j, n⟩ of branch j = g or e crosses |k, n − q⟩ where their energies meet. Crossings
     are looked for up to ``photons``: by default 100, or as far as the pulse goes. Leakage is the
     population above e, averaged over the inputs g and e. It comes from the master equation at up
-    to ten offset charges, which the spectrum picks, and from 0.1 % on there is a warning.
+    to ten offset charges, which the spectrum picks, and from 0.1 % on it warns, if ``warn``.
 
     Examples
     --------
@@ -329,7 +331,7 @@ def ionization(setup: Device | Readout, photons: int | None = None) -> Ionizatio
         photons=photons,
         peak_photons=peak,
     )
-    if result.warning:
+    if warn and result.warning:
         warnings.warn(result.warning, stacklevel=2)
     return result
 
