@@ -22,6 +22,7 @@ parts:
       - glob: notebooks/own_detector*
       - glob: notebooks/whole_chip*
       - glob: notebooks/design*
+      - glob: notebooks/ionization*
       - glob: notebooks/your_own_model*
   - caption: Manual
     chapters:

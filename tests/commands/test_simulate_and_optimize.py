@@ -52,6 +52,26 @@ def test_a_device_file_is_answered_in_its_own_units():
     assert f"Q = {truth.qndness:.5f}" in result.stdout
 
 
+def test_a_device_file_with_bare_values_points_to_the_measured_ones():
+    result = json.loads(run("simulate --json -p photons 1 --device", DEVICE).stdout)
+    assert result["leakage_range"] is None
+    assert "qubit_mhz" in result["notes"][-1]
+
+
+def test_a_measured_chip_is_checked_for_ionization():
+    line = "simulate -p qubit_mhz 4240 -p anharmonicity_mhz -250 -p chi_mhz 1 -p photons 0.5"
+    line += " -p duration_ns 100 -p offset_charge 0 --device"
+    chip = DEVICE.with_name("device_v1_measured.toml")
+    result = run(line, chip, "--json")
+    found = json.loads(result.stdout)
+    least, most = found["leakage_range"]
+    assert least <= found["leakage"] + 1e-6 < 1e-5 < 1e-3 < most
+    assert found["ionization"]["at_worst"]["qndness"] < found["qndness"]
+    assert result.stderr.startswith("Warning: ionization leaks")
+    assert "e crosses level 5" in result.stderr
+    assert f"to {most:.5f}, worst at 0.2" in run(line, chip).stdout
+
+
 def test_a_low_cutoff_is_a_one_line_warning():
     result = run("simulate --json -p fock 8")
     assert result.exit_code == 0

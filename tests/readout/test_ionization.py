@@ -68,6 +68,12 @@ def test_a_resonance_between_the_nodes_of_the_spectrum_is_found():
     assert [c.photons for c in crossings if c.level == 5] == [pytest.approx(3, abs=0.3)]
 
 
+def test_branches_that_run_side_by_side_do_not_cross():
+    arguments = {"delta": -20.104024, "anharmonicity": -1.950110, "cavity_frequency": 50.201164}
+    circuit = circuit_of(qnd.Readout(model="circuit", offset_charge=0.1, **arguments))
+    assert all(crossing.gap < 0.1 for crossing in branches_of(circuit, 16).crossings)
+
+
 def test_a_quiet_chip_costs_one_run_and_gives_no_warning(recwarn):
     found = qnd.ionization(CHIP.replace(qubit_mhz=5000, photons=0.5, t1_us=None), photons=10)
     assert found.leakage_range[1] < 1e-5

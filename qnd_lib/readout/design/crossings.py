@@ -103,15 +103,18 @@ def branches_of(circuit: BareCircuit, photons: int) -> Branches:
     levels = min(in_the_well, 30) + _ABOVE_THE_WELL
     with serial_blas:
         spectrum = dressed_spectrum(circuit, levels, photons + 1)
-    kept = levels - _SPOILED
+    kept, mean_level = levels - _SPOILED, spectrum.mean_level
     found = [
         crossing
         for branch in (0, 1)
         for level in range(2, kept)
         for crossing in _crossings(spectrum.energies, spectrum.states, branch, level)
+        # Parallel branches have a least distance too, but only a true wide crossing mixes them.
+        if crossing.gap < 2 * crossing.slope
+        or mean_level[branch, math.ceil(crossing.photons)] > branch + 0.4
     ]
     found.sort(key=lambda crossing: crossing.photons)
-    return Branches(spectrum.energies[:kept], spectrum.mean_level[:kept], tuple(found))
+    return Branches(spectrum.energies[:kept], mean_level[:kept], tuple(found))
 
 
 def photons_reached(mean: float) -> int:
