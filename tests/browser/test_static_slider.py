@@ -12,9 +12,7 @@ DELTAS = [4.0, 7.7, 12.0, 19.2]
 @pytest.fixture(scope="module")
 def file(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("slider")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("QND_CACHE", str(folder / "cache"))
-        slider = static_slider(qnd.Readout(), DELTAS)
+    slider = static_slider(qnd.Readout(), DELTAS)  # The explorer's notebook has cached these.
     head = (
         '<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     )

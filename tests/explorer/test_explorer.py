@@ -9,7 +9,6 @@ from qnd_lib.errors import InputError
 from qnd_lib.explorer import explore, live
 from qnd_lib.explorer.background import Failure
 from qnd_lib.explorer.sweep import Sweep, compute
-from qnd_lib.paper.studies import sweeps
 
 READOUT = qnd.Readout(delta=7.7, drive=0.1, duration=10)
 
@@ -106,8 +105,9 @@ def test_a_failed_point_is_reported_where_it_is_selected(explorer):
 
 def test_instruments_share_the_cache_with_fig3(monkeypatch, tmp_path):
     monkeypatch.setenv("QND_CACHE", str(tmp_path))
-    sweeps.exact(sweeps.grid(READOUT, model=["jc"], delta=[7.7]))
-    monkeypatch.setattr(qnd, "exact_instrument", lambda _: pytest.fail("computed again"))
+    qnd.sweep(READOUT, {"model": ["jc"], "delta": [7.7]})
+    target = "qnd_lib.readout.design.sweep.exact_instrument"
+    monkeypatch.setattr(target, lambda _: pytest.fail("computed again"))
     assert compute(Sweep(READOUT.to_dict(), []).urgent()[0])["upsilon"].shape == (2,) * 5
 
 
