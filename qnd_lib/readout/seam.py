@@ -74,12 +74,14 @@ class Trial:
     """The ``peaks[level, rest]`` of the populations, in a run of the master equation.
 
     ``system(tolerance)`` is on the states that reach that population, and their neighbours.
-    ``full`` has a message for each cutoff set by hand that the run reached.
+    ``full`` has a message for each cutoff set by hand that the run reached. ``final`` are
+    the populations [input, level] at the end, if the model keeps them.
     """
 
     peaks: Floats
     system: Callable[[float], System]
     full: tuple[str, ...] = ()
+    final: Floats | None = None
 
     def warn_if_cut(self) -> None:
         """Warn about each cutoff that is too low."""

@@ -86,6 +86,32 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, Vector(array.dtype)), generate
 
 
+def _address_at(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+@intrinsic
+def load_at(typing: Any, array: Any, index: Any) -> Any:
+    """Return the vector that begins at scalar number ``index``, with no bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address_at(context, builder, array, *args), align=4)
+
+    return Vector(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def store_at(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write the vector that begins at scalar number ``index``, with no bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address_at(context, builder, array, *args[:2]), align=4)
+
+    return types.void(array, types.intp, Vector(array.dtype)), generate
+
+
 @intrinsic
 def item(typing: Any, array: Any, index: Any) -> Any:
     """Return scalar number ``index`` of a contiguous array, with no wrap-around of the index."""

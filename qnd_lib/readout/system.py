@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import issparse
 
 from .grids import Floats, midpoints
 
@@ -174,6 +175,8 @@ class System:
 
 def squared(operator: Matrix) -> Matrix:
     """Return L†L."""
+    if issparse(operator):
+        return (operator.conj().T @ operator).toarray()
     if np.count_nonzero(operator, axis=1).max() <= 1:
         return np.diag((np.abs(operator) ** 2).sum(axis=0))
     return operator.conj().T @ operator

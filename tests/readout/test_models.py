@@ -92,7 +92,7 @@ def test_the_outcomes_add_up_to_the_master_equation_on_a_larger_basis(detector):
         qutip.Qobj(system.prepared(state[None])[0]),
         pulse.edges(),
         [*jumps, *switched],
-        options={"atol": 1e-9, "rtol": 1e-8, "nsteps": 10**6},
+        options={"method": "vern7", "atol": 1e-9, "rtol": 1e-8, "nsteps": 10**6},
     ).final_state
     inside = np.s_[: instrument.dimension, : instrument.dimension]
     expected = system.reduced(final.full(), pulse.end)[inside]

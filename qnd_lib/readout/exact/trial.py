@@ -9,7 +9,7 @@ from ...parallel import serial_blas
 from ..grids import Floats
 from ..seam import Model, Trial
 from ..system import Operators, System
-from .propagation import Evolution
+from .kernels import evolution_of
 
 
 @functools.lru_cache(maxsize=128)
@@ -17,7 +17,7 @@ def _converge(model: Model, start: tuple[float, ...]) -> Trial:
     def solve(
         system: System, states: Operators, stops: Floats, accuracy: float
     ) -> Iterator[Operators]:
-        evolution = Evolution(model, system, stops=stops)
+        evolution = evolution_of(model, system, stops=stops)
         return evolution.states(states, 0, accuracy, progress="trial run")
 
     return model.converge(solve, np.array(start))

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ..grids import Floats
 from ..seam import Solver, Trial
-from .base import ReadoutModel
+from .base import TURN_PER_STEP, ReadoutModel
 from .branches import BranchSearch
 from .spectrum import BareCircuit, dressed_spectrum, josephson_and_charging
 
@@ -56,6 +56,18 @@ class CircuitModel(ReadoutModel):
         energies = dressed_spectrum(self.circuit, self.first_levels, 2).energies
         ground, excited = energies[:2, 1] - energies[:2, 0] - self.circuit.cavity
         return float(ground), float(excited)
+
+    def trajectory_step(self, trial: Trial) -> float:
+        readout, system = self.source, trial.system(1e-4)
+        energies, (rows, columns) = np.diag(system.hamiltonian), np.nonzero(system.mode)
+        turning = np.abs(energies[rows] - energies[columns])
+        bright = trial.peaks.sum(axis=1)[system.level[rows]] > 0.05
+        rates = (
+            turning.max(initial=0) / TURN_PER_STEP,
+            20 * turning[bright & (system.level[rows] == system.level[columns])].max(initial=0),
+            readout.kappa * max(30, 10 * trial.bright_photons),
+        )
+        return float(1 / max(*rates, self.least_step_rate))
 
     def converge(self, solve: Solver, start: Floats) -> Trial:
         return BranchSearch(self, solve, start).trial()

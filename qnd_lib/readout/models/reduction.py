@@ -55,6 +55,7 @@ class Reduction:
         )
         self._lost = self.quanta[self._columns] - self.quanta[self._rows]
         self._within = self.sectors.sector[self._columns] == self.sectors.sector[self._rows]
+        # Weak paths interfere with strong ones, so a sector keeps all its elements, linked or not.
         self._resonant = self._within & (self._lost == 1) & (moves.released[self._inside] > 0)
 
     def _resonant_part(self, elements: Floats) -> Floats:
@@ -80,13 +81,13 @@ class Reduction:
         for elements in (unseen, moves.decay[self._inside], moves.heating[self._inside]):
             yield from self._split(elements, dwell, least)
         if readout.gamma_phi:
-            mean_level = moves.dressed.populations[self.kept] @ np.arange(len(self.kept))
+            mean_level = moves.bare_levels[self.kept] @ np.arange(len(self.kept))
             yield csr_array(np.diag(np.sqrt(2 * readout.gamma_phi) * mean_level))
 
     def system(self, drive: Drive, dwell: Floats, least: float) -> System:
         """Return the system, with the jumps that move more than ``least`` in this ``dwell``."""
         moves, frequency = self.moves, drive_frequency(self.moves.readout)
-        energies = moves.dressed.spectrum.energies[self.kept] - frequency * self.quanta
+        energies = moves.energies[self.kept] - frequency * self.quanta
         sector = self.sectors.sector
         fastest = max(np.ptp(energies[sector == each]) for each in np.unique(sector))
         # As in the other models, e is analysed in a frame that takes one quantum out of it.
@@ -100,7 +101,7 @@ class Reduction:
             driven=drive.terms(self._resonant_part(moves.field)),
             mode=self._resonant_part(moves.port),
             kappa=moves.readout.kappa,
-            jumps=tuple(j.toarray() for j in self._jumps(dwell, least)),
+            jumps=tuple(self._jumps(dwell, least)),
             pulse=drive.pulse(fastest),
             level=self.level,
             rest=self.photons,

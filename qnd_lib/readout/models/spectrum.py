@@ -9,6 +9,7 @@ import dataclasses
 import functools
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import eigh, eigh_tridiagonal
 from scipy.optimize import brentq, linear_sum_assignment
 
@@ -21,6 +22,7 @@ STATED_CHARGE = 0.25
 _RATIOS = (10.0, 1e5)
 #: Bare photon numbers beyond those asked for, so that the cut does not shift the last state.
 _SPARE_PHOTONS = 6
+_KETS_AT_ONCE = 24
 
 
 def transmon_levels(
@@ -92,8 +94,25 @@ class Spectrum:
 
     def overlaps(self, kets: Floats) -> Floats:
         """Return the amplitudes [..., j·photons + n] of ``kets[..., level, photons]``."""
-        flat = self.states.reshape(self.energies.size, -1)
-        return kets.reshape(*kets.shape[:-2], -1) @ flat.T
+        listed = kets.reshape(-1, *kets.shape[-2:])
+        states = self.states.reshape(-1, *kets.shape[-2:])
+        amplitudes = np.zeros((len(listed), len(states)))
+        for first in range(0, len(listed), _KETS_AT_ONCE):
+            some = listed[first : first + _KETS_AT_ONCE]
+            photons = _span(some.any(axis=(0, 1)))
+            near = np.flatnonzero(self._reached[:, photons].any(axis=1))
+            product = np.tensordot(some[..., photons], states[near, :, photons], [(1, 2), (1, 2)])
+            amplitudes[first : first + _KETS_AT_ONCE, near] = product
+        return amplitudes.reshape(*kets.shape[:-2], -1)
+
+    @functools.cached_property
+    def _reached(self) -> NDArray[np.bool_]:
+        """Whether each state has any amplitude on each bare photon number."""
+        return self.states.any(axis=2).reshape(self.energies.size, -1)
+
+
+def _span(used: NDArray[np.bool_]) -> slice:
+    return slice(used.argmax(), len(used) - used[::-1].argmax())
 
 
 def raised(states: Floats) -> Floats:
@@ -103,18 +122,52 @@ def raised(states: Floats) -> Floats:
     return result
 
 
+def _eigenstates(circuit: BareCircuit, levels: int, fock: int) -> tuple[Floats, Floats]:
+    """Return all eigenvalues in order, and the eigenstates [index, level, photons].
+
+    An eigenstate is made of bare states near its own energy, so H₀ is diagonalised in overlapping
+    slices of energy, and the cost is linear in the photons.
+    """
+    bare, charge = circuit.transmon(levels)
+    unordered = np.add.outer(bare, circuit.cavity * np.arange(fock)).ravel()
+    order = np.argsort(unordered)
+    energies, (level, photons) = unordered[order], np.divmod(order, fock)
+    a = np.diag(np.sqrt(np.arange(1, fock)), 1)
+    field = circuit.coupling * (a + a.T)
+    quantum = max(circuit.cavity, 0.6 * (circuit.cavity + bare[1]))
+    displacement = 2 * abs(circuit.coupling) * np.abs(charge).max() / circuit.cavity
+
+    values, vectors = np.zeros(len(order)), np.zeros((len(order), len(order)))
+    done, floor = 0, -np.inf
+    while done < len(order):
+        margin = quantum * (5 + 2 * displacement * np.sqrt(photons[done] + 10))
+        ceiling = energies[done] + (1 if done else 2) * margin
+        first, last = np.searchsorted(energies, [floor - margin, ceiling + margin])
+        if len(order) - last < (last - first) / 4:
+            last = len(order)
+        j, n = level[first:last], photons[first:last]
+        block = charge[j][:, j] * field[n][:, n] + np.diag(energies[first:last])
+        found, states = eigh(block, driver="evd", overwrite_a=True, check_finite=False)
+        start, stop = np.searchsorted(found, [floor, ceiling])
+        if last == len(order):
+            stop = len(found)
+        else:  # Slices meet in a wide gap, where neither can doubt to which a state belongs.
+            stop += np.diff(found[stop - 1 : stop + levels]).argmax()
+            floor = (found[stop - 1] + found[stop]) / 2
+        new = slice(done, done + stop - start)
+        values[new], vectors[new, order[first:last]] = found[start:stop], states[:, start:stop].T
+        done = new.stop if last < len(order) else len(order)
+    return values, vectors.reshape(-1, levels, fock)
+
+
 def dressed_spectrum(circuit: BareCircuit, levels: int, photons: int) -> Spectrum:
     """Diagonalise H₀ on ``levels`` transmon levels; return the first ``photons`` of each branch.
 
     Branch j starts at the state most like |j, 0⟩, and climbs by the largest element of a†.
     """
     fock = photons + _SPARE_PHOTONS
-    bare, charge = circuit.transmon(levels)
-    a = np.diag(np.sqrt(np.arange(1, fock)), 1)
-    hamiltonian = circuit.coupling * np.kron(charge, a + a.T)
-    hamiltonian += np.diag(np.add.outer(bare, circuit.cavity * np.arange(fock)).ravel())
-    values, vectors = eigh(hamiltonian, driver="evd", overwrite_a=True, check_finite=False)
-
+    values, vectors = _eigenstates(circuit, levels, fock)
+    bare = circuit.transmon(levels)[0]
     energies, states = np.zeros((levels, photons)), np.zeros((levels, photons, levels, fock))
     free, wanted = np.ones(len(values), dtype=bool), np.zeros((levels, levels, fock))
     wanted[..., 0] = np.eye(levels)
@@ -122,10 +175,11 @@ def dressed_spectrum(circuit: BareCircuit, levels: int, photons: int) -> Spectru
         expected = bare if n == 0 else energies[:, n - 1] + circuit.cavity
         near = np.abs(values - expected[:, None]).min(axis=0) < circuit.cavity / 4
         candidates = np.flatnonzero(free & near if (free & near).sum() >= levels else free)
-        overlaps = wanted.reshape(levels, -1) @ vectors[:, candidates]
+        span = _span(wanted.any(axis=(0, 1)))
+        overlaps = np.tensordot(wanted[..., span], vectors[candidates, :, span], [(1, 2), (1, 2)])
         branches, best = linear_sum_assignment(overlaps**2, maximize=True)
         found, signs = candidates[best], np.where(overlaps[branches, best] < 0, -1, 1)
         energies[:, n], free[found] = values[found], False
-        states[:, n] = (signs * vectors[:, found]).T.reshape(levels, levels, fock)
+        states[:, n] = signs[:, None, None] * vectors[found]
         wanted = raised(states[:, n])
     return Spectrum(energies - values[0], states)

@@ -5,7 +5,7 @@ A state is numbered ``branch·photons + n``. Its ``dwell`` is its population int
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -37,11 +37,11 @@ class Dressed:
     """A circuit's dressed states; the elements that lead out of a branch are found when needed."""
 
     def __init__(self, circuit: BareCircuit, levels: int, photons: int) -> None:
-        self.levels, self.photons = levels, photons
+        self.photons = photons
         self.spectrum = dressed_spectrum(circuit, levels, photons)
         self.populations = self.spectrum.populations
         self._charge = circuit.transmon(levels)[1]
-        self._out_of = functools.cache(self._elements_out_of)
+        self._out_of: dict[int, Elements] = {}
 
     def _elements_out_of(self, branch: int) -> Elements:
         own = self.spectrum.states[branch]
@@ -51,9 +51,12 @@ class Dressed:
         kept = np.nonzero((np.abs(field) > _LEAST_FIELD) | (np.abs(charge) > _LEAST_CHARGE))
         return Elements(branch * self.photons + kept[0], kept[1], field[kept], charge[kept])
 
-    def out_of(self, branches: Iterable[int]) -> Elements:
+    def out_of(self, branches: Sequence[int]) -> Elements:
         """Return all elements that lead out of these branches."""
-        return Elements(*map(np.concatenate, zip(*map(self._out_of, branches), strict=True)))
+        for branch in set(branches) - set(self._out_of):
+            self._out_of[branch] = self._elements_out_of(branch)
+        each = (self._out_of[branch] for branch in branches)
+        return Elements(*map(np.concatenate, zip(*each, strict=True)))
 
 
 #: The dressed states do not depend on the pulse, so a search among pulses finds them once.
@@ -80,10 +83,11 @@ class Link:
 class Transitions:
     """What the drive and the baths of a readout do to the states of some ``branches``."""
 
-    def __init__(self, readout: "Readout", dressed: Dressed, branches: Iterable[int]) -> None:
-        self.readout, self.dressed = readout, dressed
+    def __init__(self, readout: "Readout", dressed: Dressed, branches: Sequence[int]) -> None:
+        self.readout, self.photons = readout, dressed.photons
+        self.energies, self.bare_levels = dressed.spectrum.energies, dressed.populations
         self.source, self.target, self.field, charge = dressed.out_of(branches)
-        energies = dressed.spectrum.energies.ravel()
+        energies = self.energies.ravel()
         self.released = released = energies[self.source] - energies[self.target]
         self.mismatch = np.abs(np.abs(released) - drive_frequency(readout))
         passed = 1 / np.hypot(1, 2 * self.mismatch / (readout.filter_width or np.inf))
@@ -110,8 +114,8 @@ class Transitions:
         transfer = self._driven(dwell, drive, width)
         kept = np.flatnonzero(transfer > least / 100)
         transfer, mismatch = transfer[kept], self.mismatch[kept]
-        first, n_first = np.divmod(self.source[kept], self.dressed.photons)
-        second, n_second = np.divmod(self.target[kept], self.dressed.photons)
+        first, n_first = np.divmod(self.source[kept], self.photons)
+        second, n_second = np.divmod(self.target[kept], self.photons)
         shift = (n_first - n_second - np.sign(self.released[kept])) * np.sign(second - first)
         keys = np.column_stack([np.minimum(first, second), np.maximum(first, second), shift])
         keys, which = np.unique(keys.astype(int), axis=0, return_inverse=True)

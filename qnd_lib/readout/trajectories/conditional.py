@@ -18,7 +18,7 @@ from ..exact.trial import converge
 from ..grids import Floats, midpoints, subdivide
 from ..parameters import Readout, check_readout
 from ..seam import Model
-from ..system import Operators
+from ..system import Operators, squared
 from .resolution import BASIS_TOLERANCE, check_step
 from .stepping import half_drift, half_drifts
 
@@ -62,13 +62,13 @@ class _Observer:
         field = system.mode * np.exp(-1j * self.discriminator.phase)
         self.quadrature = field + field.conj().T
         # Normal ordering keeps ⟨x²⟩ − 1 right at the edge of the basis.
-        self.excess = field @ field + (field @ field).conj().T + 2 * np.diag(system.rest)
+        self.excess = field @ field + (field @ field).conj().T + 2 * squared(system.mode)
         self.powers = np.array([np.linalg.matrix_power(field, m) for m in range(_SERIES_ORDER)])
 
     def _emit(self, state: Operators, dt: float, noise: float) -> tuple[Operators, float]:
         """Let the light of one step out; return the new state and the detector's reading."""
-        kappa, a = self.system.kappa, self.system.mode
-        leak = -np.expm1(-kappa * dt)
+        kappa, a, ladder = self.system.kappa, self.system.mode, self.system.ladder
+        leak = -np.expm1(-kappa * dt) if ladder else kappa * dt
         seen = self.efficiency * leak
         state = state / np.trace(state).real
         mean = np.sqrt(seen) * np.vdot(self.quadrature, state).real
@@ -81,11 +81,11 @@ class _Observer:
         for lost in range(1, _SERIES_ORDER if self.efficiency < 1 else 1):
             term = (leak - seen) / lost * a @ term @ a.T
             state = state + term
-        damping = np.exp(-kappa * dt * self.system.rest / 2)
+        damping = np.exp(-kappa * dt * self.system.rest * ladder / 2)
         return damping[:, None] * state * damping, reading
 
-    def _means(self, state: Operators) -> list[float]:
-        qubit = self.system.reduced(state, 0.0).real
+    def _means(self, state: Operators, time: float) -> list[float]:
+        qubit = self.system.reduced(state, time).real
         photons = float(np.diag(state).real @ self.system.rest)
         quadrature = np.vdot(self.quadrature, state).real
         return [quadrature, photons, qubit[1, 1] - qubit[0, 0], 2 * qubit[0, 1]]
@@ -95,10 +95,10 @@ class _Observer:
     ) -> tuple[Operators, float, Floats]:
         """Return the qubit's state afterwards, J, and the four means at every edge of a step."""
         state = self.system.prepared(qubit[None])[0]
-        signal, means = 0.0, [self._means(state)]
+        signal, means = 0.0, [self._means(state, 0.0)]
         weights = self.discriminator.weights_at(midpoints(self.edges))
-        for dt, weight, (early, late) in zip(
-            np.diff(self.edges), weights, self.drifts, strict=True
+        for dt, time, weight, (early, late) in zip(
+            np.diff(self.edges), self.edges[1:], weights, self.drifts, strict=True
         ):
             state = early @ state @ early.conj().T
             state = state + dt * sum(jump @ state @ jump.T for jump in self.system.jumps)
@@ -106,8 +106,8 @@ class _Observer:
             state = late @ state @ late.conj().T
             state = state / np.trace(state).real
             signal += float(weight * np.sqrt(dt) * reading)
-            means.append(self._means(state))
-        return self.system.reduced(state, 0.0), signal, np.array(means)
+            means.append(self._means(state, time))
+        return self.system.reduced(state, self.edges[-1]), signal, np.array(means)
 
 
 def conditional_run(
