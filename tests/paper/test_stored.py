@@ -63,7 +63,7 @@ def test_a_point_is_repeated_by_todays_trajectories(stored):
     point = weakest_point(stored)
     readout = qnd.Readout(**json.loads(point["readout"].item()))
     # Another seed: the stored one would repeat the first shots, and the tables be correlated.
-    again = qnd.simulate_counts(readout, shots=500, seed=int(point["seed"]) + 2).array
+    again = qnd.simulate_counts(readout, shots=1000, seed=int(point["seed"]) + 2).array
     assert same_law(point["counts"].values, again) > agreement.CHANCE
     other = stored.isel(stored["fidelity"].argmax(...))
     assert same_law(other["counts"].values, again) < agreement.CHANCE
