@@ -19,6 +19,7 @@ parts:
       - glob: notebooks/misprints*
   - caption: Your own device
     chapters:
+      - glob: notebooks/which_experiment*
       - glob: notebooks/own_detector*
       - glob: notebooks/whole_chip*
       - glob: notebooks/design*

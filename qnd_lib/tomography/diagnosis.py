@@ -68,9 +68,7 @@ def _verdict(fit: Result) -> str:
             "may be well beyond their statistical ones."
         )
     if not fit.dof:
-        return (
-            f"With a parameter for every frequency, these data hardly test the model ({evidence})."
-        )
+        return "With a parameter for every frequency, these data hardly test the model."
     if _tested(fit):
         return f"The model fits these data ({evidence})."
     return f"The fit is untested ({evidence}): a test needs a bootstrap of 99 replicas or more."
@@ -80,6 +78,8 @@ def assumptions(fit: Result) -> str:
     """Return, in one line, what the fit takes for granted."""
     partly = {"preparation"} if "initial_excitation" in fit.imperfections else set()
     assumed = [*(_ASSUMED[name] for name in fit.untested if name not in partly), *fit.premises]
+    if fit.counts.clouds and "second_readout" not in fit.imperfections:
+        assumed.append("a second readout like the first, as their IQ clouds are")
     return f"Assumed: {'; '.join(assumed) or 'a detector that stays the same throughout'}."
 
 

@@ -218,10 +218,18 @@ def _findings(fits: list[tuple[Any, Solution]], measure: Any) -> dict[str, Any]:
 
 
 def _further(request: Request, fitted: tuple[str, ...]) -> list[str]:
-    """Return a note if the data can show leakage and the fit did not look for it."""
-    if request.survey.leaked_outcome is None or "leakage" in fitted:
+    """Return a note on a qubit's leakage, if it was not fitted: whether these data could tell."""
+    counts = request.counts
+    if "leakage" in fitted or counts.protocol.dimension != 2:
         return []
-    return ["These data also determine the leakage: use method='auto' (--method auto)."]
+    if request.survey.leaked_outcome is not None:
+        return ["These data also determine the leakage: use method='auto' (--method auto)."]
+    known = "second_readout" in fitted or counts.clouds or counts.calibration
+    hidden = "leakage" if known else "leakage, or a second readout unlike the first"
+    return [
+        f"These settings cannot show {hidden}, which would put Q wrong even where the model "
+        "fits. The full protocol can (qnd protocol --experiment full)."
+    ]
 
 
 def _check_request(counts: Any, method: Any, spam: Any) -> None:

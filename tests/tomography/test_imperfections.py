@@ -116,6 +116,7 @@ def test_the_papers_settings_cannot_show_leakage_and_say_so():
     assert "leakage" not in fit.estimate
     assert fit.untested == ("leakage", "second_readout")
     assert "no leakage" in fit.assumptions
+    assert "cannot show leakage, or a second readout unlike the first" in fit.summary()
 
 
 @pytest.fixture(scope="module")
