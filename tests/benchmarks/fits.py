@@ -94,6 +94,17 @@ def rows():
     return [replica, Row("two qubits, one fit", ours, peer, peer / ours, _difference(fit, upsilon))]
 
 
+def auto_rows():
+    """Yield the seconds of ``method="auto"`` and of ``spam="fit"``, with 200 replicas each."""
+    truth = qnd.exact_instrument(qnd.Readout())
+    for name in ("paper", "full"):
+        protocol = getattr(qnd.Protocol, name)()
+        counts = qnd.sample_counts(truth, 8192, 1, protocol, initial_excitation=0.015)
+        qnd.reconstruct(counts, "auto", 2, 1)
+        auto = _timed(qnd.reconstruct, counts, "auto", 200, 1, threads=1)[0]
+        yield name, auto, _timed(qnd.reconstruct, counts, "joint", 200, 1, spam="fit", threads=1)[0]
+
+
 if __name__ == "__main__":
     print(f"{'':32}{'ours (s)':>10}{'CVXPY (s)':>11}{'ratio':>8}{'difference':>12}")
     for row in rows():

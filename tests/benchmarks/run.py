@@ -156,6 +156,9 @@ def fitting():
     heading("Fits", "", "ours (s)", "CVXPY (s)", "ratio", "difference in F, Q, D")
     for name, ours, peer, ratio, difference in fits.rows():
         row(name, f"{ours:.3g}", f"{peer:.3g}", f"{ratio:.0f}", f"{difference:.1e}")
+    heading("Imperfections", "protocol", "auto (s)", "spam=fit (s)", "ratio")
+    for name, auto, spam in fits.auto_rows():
+        row(name, f"{auto:.2f}", f"{spam:.2f}", f"{auto / spam:.1f}")
 
 
 def whole_chip():
