@@ -293,3 +293,33 @@ def test_auto_names_what_it_cannot_fit_in_other_protocols(protocol, noise_free, 
     fit = reconstruct(noise_free(truth, protocol), "auto", bootstrap=0)
     assert fit.untested == ("preparation", "leakage", "second_readout")
     assert fit.estimate["qndness"] == pytest.approx(truth.qndness, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_experiment_is_answered_or_refused_with_a_reason(seed, detector):
+    rng = np.random.default_rng(seed)
+    outcomes, shots = 2 + (seed == 3), rng.choice([100, 3000])
+    stuck = Instrument.from_kraus([np.eye(2), *[np.zeros((2, 2))] * (outcomes - 1)])
+    truth = stuck if seed % 6 == 5 else detector(outcomes=outcomes, share=rng.choice([0.02, 0.9]))
+    full = sample_counts(truth, shots, seed, Protocol.full())
+    strung = sample_counts(truth, min(shots, 50), seed, Protocol.strings(rng.integers(3, 9)))
+
+    def some(table):
+        share = rng.choice([0, 0.3, 1])
+        return {key: value for key, value in table.items() if rng.random() < share}
+
+    array = full.array * (rng.random((6, 6, 1, 1)) < rng.choice([0.2, 0.6]))
+    array[0, 0] = full.array[0, 0]
+    counts = full.replace(
+        array=array, calibration=some(full.calibration), strings=some(strung.strings)
+    )
+    try:
+        fit = reconstruct(counts, "auto", bootstrap=2, seed=1)
+    except InputError as error:
+        assert "determine none of F, Q and D" in str(error)
+        return
+    json.dumps(fit.to_dict(), allow_nan=False)
+    assert fit.assumptions in fit.summary()
+    assert all(low <= fit.estimate[name] <= high for name, (low, high) in fit.interval.items())
+    assert all(low <= high for low, high in fit.bounds.values())
+    assert np.linalg.eigvalsh(fit.instrument.choi).min() > -1e-9
