@@ -64,10 +64,11 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     from ..readout.exact.discriminator import calibration
 
     readout = instrument.readout
-    discriminator = calibration(model_of(readout))[0]
+    model = model_of(readout)
+    discriminator = calibration(model)[0]
     names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
     result = {name: getattr(instrument, name) for name in names} | {
-        "peak_photons": float(response_of(readout).photons.max()),
+        "peak_photons": float(response_of(model).photons.max()),
         "phase": discriminator.phase,
         "thresholds": list(discriminator.thresholds),
         "error_budget": instrument.error_budget(),
