@@ -81,11 +81,12 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     from ..readout.exact.discriminator import calibration
 
     readout = setup.readout if isinstance(setup, Device) else setup
-    discriminator = calibration(model_of(readout))[0]
+    model = model_of(readout)
+    discriminator = calibration(model)[0]
     names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
     result = {name: getattr(instrument, name) for name in names} | {
-        "peak_photons": float(response_of(readout).photons.max()),
-        "photons_left": float(response_of(readout).photons_left.max()),
+        "peak_photons": float(response_of(model).photons.max()),
+        "photons_left": float(response_of(model).photons_left.max()),
         "phase": discriminator.phase,
         "thresholds": list(discriminator.thresholds),
         "error_budget": instrument.error_budget(),
@@ -94,7 +95,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     if isinstance(setup, Device):
         notes = [_CONVENTIONS] if setup.cavity_mhz else [_CONVENTIONS, _NO_IONIZATION]
         result |= {"device": setup.to_dict(), "derived": setup.derived(), "notes": notes}
-    return result | _ionization(setup, readout.to_dict())
+    return result | _ionization(setup, result["readout"])
 
 
 def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import InputError, check_integer, check_numbers, shown
+from ..detectors import model_of
 from ..exact import response_of
+from ..exact.trial import converge
 from ..grids import Floats
 from ..models.circuit import CircuitModel
 from ..parameters import Readout
@@ -209,6 +211,13 @@ def _folded(charge: float) -> float:
     return round(abs(charge - round(charge)), 12)
 
 
+def _own_leakage(readout: Readout) -> float:
+    final = converge(model_of(readout)).final
+    if final is None:
+        final = response_of(readout).populations[:, -1]
+    return max(0.0, float(final[:2, 2:].sum() / 2))
+
+
 def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
     same = charge == _folded(vars(readout)["offset_charge"])
     with warnings.catch_warnings(action="ignore"):  # It has given them once.
@@ -216,7 +225,7 @@ def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
             reset_time=max(ring_down, readout.reset_time),
             **{} if same else {"offset_charge": charge},
         )
-    return max(0.0, float(response_of(changed).populations[:2, -1, 2:].sum() / 2))
+    return _own_leakage(changed)
 
 
 @functools.lru_cache(maxsize=64)
@@ -273,8 +282,7 @@ def leakage_range(readout: Readout) -> tuple[float, float]:
     A model without an offset charge has just its own.
     """
     if readout.model != "circuit":
-        own = float(response_of(readout).populations[:2, -1, 2:].sum() / 2)
-        return own, own
+        return (own := _own_leakage(readout)), own
     leakages = _survey(readout)[0].values()
     return min(leakages), max(leakages)
 
@@ -315,7 +323,7 @@ def ionization(
     if photons is not None:
         photons = check_integer("photons", photons, at_least=2, at_most=500)
     with in_laboratory_units(setup):
-        response_of(readout)  # A readout that is too large is refused before any search.
+        _own_leakage(readout)  # A readout that is too large is refused before any search.
         reached, peak = _spectrum_for(readout)
         leakages, ring_down, resonance = _survey(readout)
     photons = photons or max(reached, _HEADROOM)

@@ -12,7 +12,7 @@ from ..parameters import Readout, check_readout
 from ..seam import EXACT_TOLERANCE, Model
 from ..system import Matrix, Operators, squared
 from .chebyshev import BATCH
-from .propagation import Evolution
+from .kernels import evolution_of
 from .trial import converge
 
 #: Intervals of the record at whose ends the response is given.
@@ -62,7 +62,7 @@ def _response(model: Model) -> Response:
     left, named = np.zeros(len(classes)), system.named_states(end)
     with serial_blas:
         number = (named * system.rest) @ named.conj().T
-        evolution = Evolution(model, system, stops=times)
+        evolution = evolution_of(model, system, stops=times)
         for batch in (slice(first, first + BATCH) for first in range(0, len(classes), BATCH)):
             for at, states in enumerate(evolution.states(system.prepared(classes[batch]))):
                 moments[:, batch, at] = operators @ states.reshape(len(states), -1).T

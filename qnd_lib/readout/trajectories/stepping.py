@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 from tqdm import tqdm
 
 from ...parallel import serial_blas
@@ -132,7 +132,7 @@ def _ladder(system: System, order: int) -> np.ndarray:
 
 
 def _rows(matrices: list[Matrix], size: int, dtype: type) -> Rows:
-    rows = csr_array(np.reshape(matrices, (-1, size)).astype(dtype))
+    rows = vstack([csr_array(each) for each in (np.zeros((0, size)), *matrices)], "csr", dtype)
     return Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
 
 
