@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,6 +46,8 @@ _NOTABLE = 1e-3
 _HEADROOM = 100
 #: Solutions of the master equation that one check may use.
 MOST_RUNS = 10
+#: Beyond this photon number a run on a resonance is dear, and the estimate alone finds its top.
+_CHEAP_PHOTONS = 24
 #: H₀ is even in n_g and has the period 1.
 _NODES, _FINE = np.linspace(0, 0.5, 7), np.linspace(0, 0.5, 201)
 
@@ -218,62 +220,74 @@ def _own_leakage(readout: Readout) -> float:
     return max(0.0, float(final[:2, 2:].sum() / 2))
 
 
-def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
-    same = charge == _folded(vars(readout)["offset_charge"])
-    with warnings.catch_warnings(action="ignore"):  # It has given them once.
-        changed = readout.replace(
-            reset_time=max(ring_down, readout.reset_time),
-            **{} if same else {"offset_charge": charge},
-        )
-    return _own_leakage(changed)
+class _Survey:
+    """The exact leakage ``found`` at each telling n_g, and the ``ring_down`` near a crossing."""
+
+    def __init__(self, readout: Readout) -> None:
+        self.readout, self.ring_down = readout, readout.reset_time
+        self.photons, self.peak = _spectrum_for(readout)
+        self.chances = functools.cache(self._chances)
+        self.found: dict[float, float] = {}
+        own = _folded(readout.offset_charge)
+        resonant = _resonant_charges(readout, self.photons, (self.peak / 2, self.peak))
+        charges = (own, *_NODES.tolist(), *(round(x, 4) for x in resonant))
+        estimates = {charge: self.estimate(charge) for charge in charges}
+        if max(estimates.values()) > WORTH_A_WARNING / 2 and self.photons > _CHEAP_PHOTONS:
+            self._climb(estimates, self.estimate, len(estimates) + 4)
+        ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
+        if (crossing := self.cause(ranked[0])) and estimates[ranked[0]] > _FAINT:
+            decays = 2 + math.log(max(1, self.peak / crossing.photons))
+            self.ring_down = max(self.ring_down, readout.clear_time + decays / readout.kappa)
+
+        self.found[own] = self.exact(own)
+        peaks: dict[tuple[int, int], float] = {}
+        for charge in ranked:
+            if (crossing := self.cause(charge)) and estimates[charge] > estimates[ranked[0]] / 3:
+                peaks.setdefault((crossing.branch, crossing.level), charge)
+        telling = list(peaks.values())[:3]
+        if self.found[own] > 5 * _NEGLIGIBLE:
+            # Leakage without a resonance changes slowly, and most between the ends of the range.
+            telling += [min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0])))]
+            telling += [0.0, 0.5] * (not peaks)
+        self.found |= {charge: self.exact(charge) for charge in telling}
+        if max(self.found.values()) > WORTH_A_WARNING / 2 and self.photons <= _CHEAP_PHOTONS:
+            self._climb(self.found, self.exact, MOST_RUNS)
+
+    def _chances(self, charge: float) -> dict[Crossing, float]:
+        branches = branches_of(circuit_of(self.readout, charge), self.photons)
+        return transitions(self.readout, branches)
+
+    def estimate(self, charge: float) -> float:
+        return estimated_leakage(self.chances(charge))
+
+    def cause(self, charge: float) -> Crossing | None:
+        """Return the crossing that is most likely to be taken, if any is."""
+        chances = self.chances(charge)
+        crossing = max(chances, key=chances.__getitem__, default=None)
+        return crossing if crossing and chances[crossing] > _NEGLIGIBLE else None
+
+    def exact(self, charge: float) -> float:
+        changes = {"reset_time": self.ring_down} if self.estimate(charge) > _FAINT else {}
+        if charge != _folded(self.readout.offset_charge):
+            changes["offset_charge"] = charge
+        with warnings.catch_warnings(action="ignore"):  # It has given them once.
+            changed = self.readout.replace(**changes)
+        return _own_leakage(changed)
+
+    def _climb(
+        self, known: dict[float, float], leakage: Callable[[float], float], most: int
+    ) -> None:
+        """Add values on the way to the top of the highest peak, until ``most`` are known."""
+        while len(known) < most and (
+            crossing := self.cause(top := max(known, key=known.__getitem__))
+        ):
+            step = _next_to_try(known, _width(self.readout, top, crossing) / 2)
+            if step is None:
+                return
+            known[step] = leakage(step)
 
 
-@functools.lru_cache(maxsize=64)
-def _survey(readout: Readout) -> tuple[dict[float, float], float, Crossing | None]:
-    """Return the exact leakage at each telling n_g, the ring-down, and the worst's cause."""
-    (photons, peak), own = _spectrum_for(readout), _folded(vars(readout)["offset_charge"])
-
-    @functools.cache
-    def chances(charge: float) -> dict[Crossing, float]:
-        return transitions(readout, branches_of(circuit_of(readout, charge), photons))
-
-    def cause(charge: float) -> Crossing | None:
-        crossing = max(chances(charge), key=chances(charge).__getitem__, default=None)
-        return crossing if crossing and chances(charge)[crossing] > _NEGLIGIBLE else None
-
-    resonant = {round(x, 4) for x in _resonant_charges(readout, photons, (peak / 2, peak))}
-    estimates = {x: estimated_leakage(chances(x)) for x in (own, *_NODES.tolist(), *resonant)}
-    ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
-    ring_down, found = readout.reset_time, dict[float, float]()
-
-    def run(charge: float) -> None:
-        if charge not in found and len(found) < MOST_RUNS:
-            crossed = estimates.get(charge, 1) > _FAINT
-            found[charge] = _exact_leakage(readout, charge, ring_down if crossed else 0)
-
-    if not cause(ranked[0]):
-        run(own)
-        for charge in (0.0, 0.5) if found[own] > _NEGLIGIBLE else ():
-            run(charge)
-        return found, ring_down, None
-    if estimates[ranked[0]] > _FAINT:
-        ring_down = max(ring_down, readout.clear_time + (2 + math.log1p(peak)) / readout.kappa)
-    run(own)
-    if found[own] > 5 * _NEGLIGIBLE:
-        run(min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0]))))
-    peaks: dict[tuple[int, int], float] = {}
-    for charge in ranked:
-        if (crossing := cause(charge)) and estimates[charge] > estimates[ranked[0]] / 10:
-            peaks.setdefault((crossing.branch, crossing.level), charge)
-    for charge in list(peaks.values())[:4]:
-        run(charge)
-    while len(found) < MOST_RUNS:
-        crossing = cause(worst := max(found, key=found.__getitem__))
-        step = _next_to_try(found, _width(readout, worst, crossing) / 2) if crossing else None
-        if step is None or found[worst] < WORTH_A_WARNING / 2:
-            break
-        run(step)
-    return dict(sorted(found.items())), ring_down, cause(max(found, key=found.__getitem__))
+_survey = functools.lru_cache(maxsize=64)(_Survey)
 
 
 def leakage_range(readout: Readout) -> tuple[float, float]:
@@ -283,7 +297,7 @@ def leakage_range(readout: Readout) -> tuple[float, float]:
     """
     if readout.model != "circuit":
         return (own := _own_leakage(readout)), own
-    leakages = _survey(readout)[0].values()
+    leakages = _survey(readout).found.values()
     return min(leakages), max(leakages)
 
 
@@ -324,20 +338,19 @@ def ionization(
         photons = check_integer("photons", photons, at_least=2, at_most=500)
     with in_laboratory_units(setup):
         _own_leakage(readout)  # A readout that is too large is refused before any search.
-        reached, peak = _spectrum_for(readout)
-        leakages, ring_down, resonance = _survey(readout)
-    photons = photons or max(reached, _HEADROOM)
+        survey = _survey(readout)
+    photons = photons or max(survey.photons, _HEADROOM)
     branches = branches_of(circuit_of(readout), photons)
     firsts = (branches.first_crossing(branch, readout.kappa, _NOTABLE) for branch in (0, 1))
     result = Ionization(
         readout=readout,
-        leakages=dict(leakages),
-        ring_down=ring_down,
+        leakages=dict(sorted(survey.found.items())),
+        ring_down=survey.ring_down,
         first_crossings=dict(zip("ge", firsts, strict=True)),
-        resonance=resonance,
+        resonance=survey.cause(max(survey.found, key=survey.found.__getitem__)),
         branches=branches,
         photons=photons,
-        peak_photons=peak,
+        peak_photons=survey.peak,
     )
     if warn and result.warning:
         warnings.warn(result.warning, stacklevel=2)
