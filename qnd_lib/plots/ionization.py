@@ -27,7 +27,7 @@ def _draw_branches(ax: Axes, found: "Ionization") -> None:
     levels = found.branches.mean_level
     firsts = {name: first for name, first in found.first_crossings.items() if first}
     top = max([5, *(first.level for first in firsts.values())]) + 1.5
-    ax.axvspan(0, found.peak_photons, color=PALE, label="reached by the pulse")
+    ax.axvspan(0, found.peak_photons, color=PALE, label="mean photons of the pulse")
     ax.plot(levels[2:].T, color="0.7", linewidth=1)
     for (name, line), level in zip(_LINES.items(), levels, strict=False):
         ax.plot(level, line, color=LEVEL_COLOURS[name], label=f"branch ${name}$")

@@ -173,9 +173,13 @@ def _resonant_charges(readout: Readout, photons: int, means: Iterable[float]) ->
     for branch in (0, 1):
         for level in range(2, levels):
             spread = bare[:, level] - bare[:, branch]
-            for quanta in range(round(spread.min() / cavity), round(spread.max() / cavity) + 1):
-                for n in {max(round(mean), quanta) for mean in means} & {*range(photons + 1)}:
-                    shift = shifts[:, level, n - quanta] - shifts[:, branch, n]
+            for quanta in range(
+                max(1, round(spread.min() / cavity)), round(spread.max() / cavity) + 1
+            ):
+                for n in {max(round(mean), quanta) for mean in means} & {*range(photons)}:
+                    # A little above n, since no crossing lies below the foot of the higher branch.
+                    higher = shifts[:, level, n - quanta : n - quanta + 2]
+                    shift = (higher - shifts[:, branch, n : n + 2]) @ [0.75, 0.25]
                     distance = spread + np.interp(_FINE, _NODES, shift)
                     for i in np.flatnonzero(distance[:-1] * distance[1:] < 0):
                         yield float(_FINE[i] - _FINE[1] * distance[i] / np.diff(distance)[i])
@@ -361,9 +365,9 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
     """Estimate the leakage [qubit_mhz, photons] from the crossings of the spectrum alone.
 
     Each is passed as in Landau and Zener's formula, by a Poisson law of photons around the mean
-    field. This shows where the resonances lie, at the device's offset charge; :func:`ionization`
-    gives exact values. All else stays as the device has it, χ or g among it. Where no dispersive
-    circuit has these numbers, the result is NaN.
+    field. This shows where the resonances lie at the device's offset charge, but not what leaks
+    where branches only come close; :func:`ionization` gives exact values. All else stays as the
+    device has it, χ or g among it. It is NaN where no dispersive circuit has these numbers.
     """
     import xarray as xr
 
