@@ -12,6 +12,7 @@ import tracemalloc
 
 import bias
 import chip
+import circuits
 import fits
 import numpy as np
 import own_operators
@@ -140,6 +141,19 @@ def transmon():
         row(case.discriminator, f"{seconds:.1f}", result.levels, result.fock)
 
 
+def circuit():
+    heading("Circuits", "case", "CPU (s)", "states", "error", "tolerance")
+    for cells in circuits.references():
+        row(*cells)
+    print("\n" + circuits.against_qutip())
+
+
+def circuit_growth():
+    heading("Growth of a circuit's cost", "photons", "ns", "CPU (s)", "states", "nodes", "leakage")
+    for cells in circuits.growth():
+        row(*cells)
+
+
 def against_release():
     heading(f"Against {release.COMMIT}", "readout", "engine", "ratio of times", "difference")
     for cells in release.rows():
@@ -229,6 +243,8 @@ PARTS = {
     "exact": exact,
     "transmon": transmon,
     "open-system": open_system,
+    "circuit": circuit,
+    "circuit-growth": circuit_growth,
     "release": against_release,
     "fits": fitting,
     "chip": whole_chip,

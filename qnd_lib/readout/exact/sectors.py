@@ -19,8 +19,10 @@ from .evolution import MOST_STEPS, PHASE_PER_STEP, SECONDS_PER_CALL, Evolution
 from .intervals import Interval, Kept, intervals_of
 from .stencil import advance, block_norms, memory
 
-#: Most decay, in e-folds of the fastest loss, within one series.
-_DECAY_PER_STEP = 18.0
+#: Most decay, in e-folds of the fastest loss, within one series. Long series take fewer terms in
+#: all; one that would lose its digits to cancellation is tried again in shorter ones.
+_DECAY_PER_STEP = 52.0
+_SHORTENINGS = (1, 2, 4, 16)
 #: CPU time of one vector product, roughly, with the blocks that four operators add.
 _SECONDS_PER_PRODUCT = 1e-9
 #: CPU time of one run from which it is refused.
@@ -64,9 +66,10 @@ class SectorEvolution(Evolution):
     def _series(self, kept: Kept, tilt: float) -> tuple[float, float, float]:
         """Return the centre, the radius and the longest time of a series on these blocks."""
         tilt *= 2 * kept.light
-        radius = kept.spread + max(0.08 * kept.spread, 0.5 * kept.loss + tilt / 2) + 1 / self.end
+        radius = kept.spread + max(0.08 * kept.spread, tilt / 2) + 1 / self.end
+        radius = max(radius, 0.3 * kept.loss)
         longest = min(_DECAY_PER_STEP / (kept.loss + tilt + 1 / self.end), PHASE_PER_STEP / radius)
-        return -0.5 * kept.loss, radius, longest
+        return -0.75 * kept.loss, radius, longest
 
     def _factors(self, k: complex) -> Operators:
         """Return the factor [step, part] of each part of G."""
@@ -77,7 +80,8 @@ class SectorEvolution(Evolution):
     def _live(self, interval: Interval, operator: Operators, least: float) -> np.ndarray:
         """Tell which blocks are larger than ``least``, or may be fed until they are."""
         norms = block_norms(operator, self._sector, len(interval.present))
-        np.fill_diagonal(norms, interval.reach @ norms.diagonal())
+        # Populations are fed anew in each call, whereas a coherence is dropped but once.
+        np.fill_diagonal(norms, 100 * interval.reach @ norms.diagonal())
         return (norms > least) & interval.present & interval.present[:, None]
 
     def _run(self, operators: Operators, k: complex, tolerance: float) -> Iterator[Operators]:
@@ -87,7 +91,7 @@ class SectorEvolution(Evolution):
         work, order = aligned((5, length), np.float64), -1 if self.adjoint else 1
         tables = np.diff(self._edges), self._factors(k), self._factors(-np.conj(k))
         operators = np.ascontiguousarray(operators, dtype=complex)
-        least, tolerance = tolerance / 10, tolerance / max(1.0, len(self._edges) / 100)
+        least, tolerance = 10 * tolerance, tolerance / max(1.0, len(self._edges) / 100)
         for first, last in self._calls:
             interval = self._intervals[self._interval_of[first]]
             steps = tuple(np.ascontiguousarray(table[first:last][::order]) for table in tables)
@@ -96,9 +100,10 @@ class SectorEvolution(Evolution):
             for pair in zip(operators, results, strict=True):
                 if (live := self._live(interval, pair[0], least)).any():
                     kept = interval.kept(live)
-                    series = *self._series(kept, tilt), tolerance
-                    terms = advance(interval.stencil, kept.blocks, steps, series, pair, work)
-                    self._check(terms >= 0)
+                    centre, radius, longest = self._series(kept, tilt)
+                    tries = ((centre, radius, longest / n, tolerance) for n in _SHORTENINGS)
+                    stencil, blocks = interval.stencil, kept.blocks
+                    self._check(any(advance(stencil, blocks, steps, s, pair, work) for s in tries))
             yield (operators := results)
 
     def states(

@@ -15,6 +15,8 @@ from ..simd import filled, item, load, load_at, store_at, total
 
 #: States of a slice. Each sector is padded to whole slices.
 SLICE = 8
+#: The error that a term leaves in the sum, relative to its size.
+_ROUNDING = 1e-15
 
 
 class Stencil(NamedTuple):
@@ -174,14 +176,14 @@ def memory(rows: int) -> int:
 @compiled
 def advance(
     stencil: Stencil, blocks: Blocks, steps: Any, series: Any, operators: Any, work: Any
-) -> int:
-    """Take ``operators[0]`` through the steps into ``operators[1]``; return the terms, or −1.
+) -> bool:
+    """Take ``operators[0]`` through the steps into ``operators[1]``; False if a series failed.
 
     ``steps`` holds their lengths and the factors [step, part] of G and of G′. ``series`` holds
-    its centre, its radius, its longest time and its tolerance. −1 means that it diverged.
+    its centre, its radius, its longest time and its tolerance.
     """
     (lengths, left, right), (centre, radius, longest, tolerance) = steps, series
-    result, sides, terms = work[0], (work[3], work[4], np.empty_like(blocks.feeds)), 0
+    result, sides = work[0], (work[3], work[4], np.empty_like(blocks.feeds))
     _copy(stencil.states, blocks, 0.0, operators[0], result, True)
     for step in range(len(lengths)):
         _combine(stencil, left[step], centre, 1.0, sides[0])
@@ -189,21 +191,25 @@ def advance(
         pieces = int(lengths[step] / longest) + 1
         time = lengths[step] / pieces
         weights = _coefficients(time * radius, -time * centre)
+        # Until here the terms may still be growing, however small they are.
+        least_terms = time * np.hypot(radius, centre)
         for _ in range(pieces):
             _begin_series(len(stencil.states), blocks.bounds, weights[0], work)
             current, previous, small_terms = work[1], work[2], 0
             for n in range(1, len(weights)):
                 scale, arrays = (1.0 if n == 1 else 2.0) / radius, (current, previous, result)
                 norm = _next_term(stencil, blocks, sides, scale, weights[n], arrays)
-                current, previous, terms = previous, current, terms + 1
-                small = n >= time * radius and abs(weights[n]) * norm < tolerance
+                current, previous = previous, current
+                if not abs(weights[n]) * norm * _ROUNDING < tolerance:
+                    return False
+                small = n >= least_terms and abs(weights[n]) * norm < tolerance
                 small_terms = small_terms + 1 if small else 0
                 if small_terms == 2:
                     break
             if small_terms < 2:
-                return -1
+                return False
     _copy(stencil.states, blocks, lengths.sum(), operators[1], result, False)
-    return terms
+    return True
 
 
 @compiled

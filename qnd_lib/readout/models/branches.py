@@ -34,7 +34,7 @@ _OVERRATED = 30.0
 _TRIED_PHASE = 1e-3
 #: Intervals of the pulse, and of the ring-down, that each have their own occupied states.
 _PULSE_INTERVALS, _RING_DOWN_INTERVALS = 8, 5
-_SAMPLES_PER_INTERVAL = 3
+_SAMPLES_PER_INTERVAL = 2
 #: Dressed states beyond those in use, into which the golden rule looks.
 _LOOKAHEAD = 4
 _MOST_LEVELS = 60

@@ -1,0 +1,170 @@
+"""The circuit model, against references, the laboratory frame and the dispersive closed form."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import qnd_lib as qnd
+from qnd_lib.errors import InputError
+from qnd_lib.readout.detectors import model_of
+from qnd_lib.readout.exact.kernels import evolution_of
+from qnd_lib.readout.exact.trial import converge
+from qnd_lib.readout.models.spectrum import dressed_spectrum
+from qnd_lib.readout.seam import CutoffWarning, Filter
+
+FILE = Path(__file__).with_name("reference_circuits.json")
+CASES = {case["name"]: case for case in json.loads(FILE.read_text())}
+SMALL = qnd.Readout(
+    model="circuit",
+    cavity_frequency=40,
+    delta=-12,
+    anharmonicity=-1.8,
+    offset_charge=0.1,
+    filter_width=15,
+    cavity_detuning=-0.07,
+    kappa=0.4,
+    drive=0.16,
+    duration=5,
+    gamma=0.01,
+    gamma_phi=0.02,
+    thermal=0.1,
+    efficiency=0.7,
+    phase=1.0,
+)
+#: Level 1 meets level 5 at a few photons, and the drive joins the two.
+LEAKY = qnd.Readout(**CASES["ionizing"]["readout"]).replace(
+    kappa=0.1, drive=0.1, duration=40, reset_time=20, gamma=2e-3
+)
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_the_references(case):
+    p = np.einsum("niikk->nik", qnd.exact_instrument(qnd.Readout(**case["readout"])).upsilon).real
+    grouped = np.concatenate([p[:, :2], p[:, 2:].sum(axis=1, keepdims=True)], axis=1)
+    ours, name = (grouped, "probabilities") if "probabilities" in case else (p.sum(1), "assignment")
+    np.testing.assert_allclose(ours, case[name], rtol=0, atol=case["tolerance"])
+
+
+def laboratory_frame(r, inputs, ks, levels=5, fock=8):
+    """Integrate the definition, with every fast term; return the reduced states with exp(ikJ)."""
+    circuit, charge = model_of(r).circuit, np.arange(-15, 16) - r.offset_charge
+    hop = np.eye(31, k=1) + np.eye(31, k=-1)
+    bare, kets = np.linalg.eigh(
+        4 * circuit.charging * np.diag(charge**2) - circuit.josephson / 2 * hop
+    )
+    n = (kets.T * charge @ kets)[:levels, :levels]
+    a = np.diag(np.sqrt(np.arange(1, fock)), 1)
+    n, x = np.kron(n / abs(n[0, 1]), np.eye(fock)), np.kron(np.eye(levels), a + a.T)
+    diagonal = np.add.outer(bare[:levels], r.cavity_frequency * np.arange(fock)).ravel()
+    energies, states = np.linalg.eigh(np.diag(diagonal) + n @ x)
+    order = np.abs(states).argmax(axis=1)
+    energies, states = energies[order], states[:, order] * np.sign(states[:, order].diagonal())
+
+    frequency, released = r.cavity_frequency - r.cavity_detuning, energies - energies[:, None]
+    x, n = ((released > 0) * (states.T @ each @ states) for each in (x, n))
+    port = np.sqrt(r.kappa / (1 + (2 * (released - frequency) / r.filter_width) ** 2)) * x
+    level = np.diag(np.repeat(np.arange(levels), fock) @ states**2)
+    rates = np.sqrt([r.gamma * (1 + r.thermal), r.gamma * r.thermal, 2 * r.gamma_phi])
+    jumps = [port, rates[0] * n, rates[1] * n.T, rates[2] * level]
+    loss, k = sum(jump.T @ jump for jump in jumps) / 2, np.reshape(ks, (-1, 1, 1))
+
+    def change(time, flat):
+        free, turn = np.exp(1j * released * time), np.exp(1j * frequency * time)
+        rho = flat.reshape(-1, *free.shape) * free
+        drive = r.drive * (turn * x + x.T / turn)
+        c = np.sqrt(r.efficiency) * turn * np.exp(-1j * r.phase) * port
+        total = (-1j * drive - loss + 1j * k * c) @ rho + sum(j @ rho @ j.T for j in jumps)
+        total += rho @ (1j * drive - loss + 1j * k * c.conj().T) - k**2 / 2 * rho
+        return (total / free).ravel()
+
+    start = np.zeros((len(inputs), levels, fock, levels, fock), dtype=complex)
+    start[:, :2, 0, :2, 0] = inputs
+    end = solve_ivp(
+        change, (0, r.duration), start.ravel(), t_eval=[r.duration], atol=1e-8, rtol=1e-7
+    )
+    frame = np.exp(-1j * (energies - frequency * level.diagonal().round()) * r.duration)
+    final = end.y.reshape(-1, *x.shape) * np.outer(frame, frame.conj())
+    return np.einsum("kinjn->kij", final.reshape(start.shape))
+
+
+def test_the_laboratory_frame():
+    e, coherence, k = [[0, 0], [0, 1]], [[0, 1], [0, 0]], 0.5
+    from_e, from_coherence, weighted = laboratory_frame(SMALL, [e, coherence, e], [0, 0, k])
+    channel, law = qnd.exact_instrument(SMALL).upsilon.sum(axis=0), qnd.signal_law(SMALL)
+    np.testing.assert_allclose(channel[..., 1, 1].diagonal()[:3], from_e.diagonal()[:3], atol=5e-6)
+    assert channel[0, 1, 0, 1] == pytest.approx(from_coherence[0, 1], abs=1e-4)
+    mean = np.trapezoid(law.density[1] * np.exp(1j * k * law.signal), law.signal)
+    assert mean == pytest.approx(weighted.trace(), abs=2e-5)
+
+
+def test_the_coherence_has_the_dispersive_closed_form():
+    r = qnd.Readout(**CASES["slow_5_photons"]["readout"]).replace(
+        drive=0.012, duration=200, gamma=0, filter_width=1, gamma_phi=1e-4
+    )
+    model, times = model_of(r), np.linspace(0, r.duration, 2001)
+    rates = r.kappa / 2 + 1j * (r.cavity_detuning + np.array(model.pulls))[:, None]
+    g, e = 1j * r.drive * np.expm1(-rates * times) / rates
+    qubit = dressed_spectrum(model.circuit, 10, 1).energies[1, 0]
+    free = (1j * (qubit - r.cavity_frequency + r.cavity_detuning) + r.gamma_phi) * r.duration
+    light = 1j * np.diff(model.pulls)[0] * np.trapezoid(e * g.conj(), times)
+    ours = qnd.exact_instrument(r).upsilon[:, 1, 0, 1, 0].sum()
+    assert min(abs(light.real), abs(light.imag)) > 0.3
+    assert ours == pytest.approx(np.exp(-free - light), rel=1e-3)
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_the_two_kernels_agree_on_joined_branches_and_a_shaped_pulse(adjoint):
+    model = model_of(LEAKY.replace(envelope=[1, 1j, 0.5], ramp=4, duration=16, reset_time=4))
+    system = converge(model).system(1e-5)
+    sectors = dataclasses.replace(system.sectors, occupied=np.ones_like(system.sectors.occupied))
+    assert len(set(sectors.sector)) < system.levels
+    whole = dataclasses.replace(system, sectors=None, jumps=[j.toarray() for j in system.jumps])
+    record = Filter(0.4, np.array([0, 7.0, 18]), np.array([0.5, -1.2]))
+    operator = np.random.default_rng(1).normal(size=(1, system.size, system.size)) + 0j
+    first, second = (
+        evolution_of(model, each, record, largest_k=0.3, adjoint=adjoint).final(operator, 0.3)
+        for each in (dataclasses.replace(system, sectors=sectors), whole)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-8)
+
+
+def test_the_engines_agree_where_the_qubit_ionizes(agreement):
+    assert qnd.exact_instrument(LEAKY).leakage > 0.02
+    assert agreement(qnd.simulate_counts(LEAKY, 256, seed=1), LEAKY) > 1e-4
+
+
+def test_a_blind_observer_follows_the_mean_response():
+    blind = SMALL.replace(efficiency=0)
+    run, mean = qnd.conditional_run(blind, "e", seed=1), qnd.mean_response(blind)
+    at = np.searchsorted(run.times, run.gate_time)
+    assert run.photons[at] == pytest.approx(mean.photons[1, -1], rel=0.01)
+
+
+def test_a_cutoff_that_is_too_low_warns():
+    with pytest.warns(CutoffWarning, match="fock=3 is too low"):
+        assert qnd.exact_instrument(SMALL.replace(fock=3)).fock == 3
+    with pytest.warns(CutoffWarning, match="levels=3 is too low"):
+        qnd.exact_instrument(SMALL.replace(levels=3))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"cavity_frequency": None}, "needs cavity_frequency"),
+        ({"anharmonicity": 1.8}, "no transmon has the frequency 28"),
+        ({"filter_width": 0}, "filter_width"),
+        ({"model": "transmon"}, "offset_charge=0.1 needs model='circuit'"),
+    ],
+)
+def test_refusals(changes, message):
+    with pytest.raises(InputError, match=message):
+        SMALL.replace(**changes)
+
+
+def test_a_narrow_filter_warns():
+    with pytest.warns(UserWarning, match="not much wider than kappa"):
+        SMALL.replace(filter_width=0.5)
