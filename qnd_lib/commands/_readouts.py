@@ -41,6 +41,7 @@ A device file, with measured numbers (the page "Your real chip" has all):
   photons = 2.5
 """
 
+_FEW_PHOTONS = 10
 _CONVENTIONS = (
     "Here the resonances are 2χ apart, η = 1 at the quantum limit, and F = 1 − [P(1|g) + P(0|e)]/2."
 )
@@ -105,7 +106,9 @@ def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
     if readout["model"] != "circuit" or not readout["kappa"]:
         return {"leakage_range": None, "ionization": None}
     found, at_worst = qnd.ionization(setup), None
-    if found.warning and found.worst_offset_charge != readout["offset_charge"]:
+    # One more instrument on a resonance is dear, unless the photons are few.
+    elsewhere = found.worst_offset_charge not in (readout["offset_charge"], *found.estimated)
+    if found.warning and elsewhere and found.peak_photons < _FEW_PHOTONS:
         with warnings.catch_warnings(action="ignore"):  # It has given them once.
             moved = found.readout.replace(offset_charge=found.worst_offset_charge)
         worst = qnd.exact_instrument(moved)

@@ -74,6 +74,19 @@ def test_branches_that_run_side_by_side_do_not_cross():
     assert all(crossing.gap < 0.1 for crossing in branches_of(circuit, 16).crossings)
 
 
+def test_a_resonance_too_large_to_simulate_is_estimated_and_says_so(monkeypatch):
+    def refuse_all_but_the_own(readout):
+        if readout.offset_charge:
+            raise qnd.InputError("too large")
+        return 0.0
+
+    monkeypatch.setattr(module, "_own_leakage", refuse_all_but_the_own)
+    found = qnd.ionization(CHIP.replace(duration_ns=301), photons=10, warn=False)
+    assert found.warning.startswith("ionization leaks an estimated")
+    assert "estimated" in repr(found)
+    assert found.leakage_range[1] == pytest.approx(0.25, rel=0.6)
+
+
 def test_a_quiet_chip_costs_few_runs_and_gives_no_warning(recwarn):
     found = qnd.ionization(CHIP.replace(qubit_mhz=5000, photons=0.5), photons=10)
     assert found.leakage_range[1] < 1e-5

@@ -60,8 +60,9 @@ class Ionization:
     ----------
     leakage_range, worst_offset_charge
         The least and the greatest leakage found over n_g, and the n_g of the greatest.
-    leakages
-        The exact leakage at each n_g that was computed.
+    leakages, estimated
+        The leakage at each n_g that was computed. It is exact, but at the ``estimated`` n_g, where
+        the master equation was too large and it is as in :func:`leakage_map`.
     ring_down
         The ring-down, in 1/g, after which these hold near a crossing: the readout's, or longer.
     first_crossings
@@ -77,6 +78,7 @@ class Ionization:
 
     readout: Readout
     leakages: dict[float, float]
+    estimated: tuple[float, ...]
     ring_down: float
     first_crossings: dict[str, Crossing | None]
     resonance: Crossing | None
@@ -98,15 +100,15 @@ class Ionization:
         least, most = self.leakage_range
         if most < WORTH_A_WARNING:
             return None
-        cause = ""
+        cause, rough = "", "an estimated " * (self.worst_offset_charge in self.estimated)
         if crossing := self.resonance:
             cause = (
                 f", where {'ge'[crossing.branch]} crosses level {crossing.level} at "
                 f"{crossing.photons:.3g} photons"
             )
         return (
-            f"{'ionization' if cause else 'the readout'} leaks {most:.2%} (mean of g and e) at the "
-            f"offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
+            f"{'ionization' if cause else 'the readout'} leaks {rough}{most:.2%} (mean of g and e) "
+            f"at the offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -121,6 +123,7 @@ class Ionization:
             "first_crossings": {name: plain(first) for name, first in self.first_crossings.items()},
             "searched_photons": self.photons,
             "leakages": [list(pair) for pair in self.leakages.items()],
+            "estimated": list(self.estimated),
             "longer_ring_down": self.ring_down > self.readout.reset_time,
             "worst_offset_charge": self.worst_offset_charge,
             "resonance": plain(self.resonance),
@@ -142,6 +145,7 @@ def ionization_text(found: dict[str, Any]) -> str:
         )
     least, *_, most = sorted(2 * [leakage for _, leakage in found["leakages"]])
     where = f", worst at {found['worst_offset_charge']:.3f}" if most >= 5e-6 else ""
+    where += " (in part estimated from the spectrum)" * bool(found["estimated"])
     rung = ", after a ring-down" if found["longer_ring_down"] else ""
     lines.append(f"  leakage over all offset charges{rung}: {least:.5f} to {most:.5f}{where}")
     return "\n".join(lines)
@@ -232,6 +236,7 @@ class _Survey:
         self.photons, self.peak = _spectrum_for(readout)
         self.chances = functools.cache(self._chances)
         self.found: dict[float, float] = {}
+        self.estimated: set[float] = set()
         own = _folded(readout.offset_charge)
         resonant = _resonant_charges(readout, self.photons, (self.peak / 2, self.peak))
         charges = (own, *_NODES.tolist(), *(round(x, 4) for x in resonant))
@@ -248,7 +253,7 @@ class _Survey:
         for charge in ranked:
             if (crossing := self.cause(charge)) and estimates[charge] > estimates[ranked[0]] / 3:
                 peaks.setdefault((crossing.branch, crossing.level), charge)
-        telling = list(peaks.values())[:3]
+        telling = list(peaks.values())[: 3 - (self.photons > _CHEAP_PHOTONS) - (self.photons > 64)]
         if self.found[own] > 5 * _NEGLIGIBLE:
             # Leakage without a resonance changes slowly, and most between the ends of the range.
             telling += [min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0])))]
@@ -276,7 +281,13 @@ class _Survey:
             changes["offset_charge"] = charge
         with warnings.catch_warnings(action="ignore"):  # It has given them once.
             changed = self.readout.replace(**changes)
-        return _own_leakage(changed)
+        try:
+            return _own_leakage(changed)
+        except InputError:  # An ionized transmon needs more states, which may be too many.
+            if not changes:
+                raise
+            self.estimated.add(charge)
+            return self.estimate(charge)
 
     def _climb(
         self, known: dict[float, float], leakage: Callable[[float], float], most: int
@@ -339,7 +350,7 @@ def ionization(
     """
     readout = _circuit_readout(setup)
     if photons is not None:
-        photons = check_integer("photons", photons, at_least=2, at_most=500)
+        photons = check_integer("photons", photons, at_least=2, at_most=300)
     with in_laboratory_units(setup):
         _own_leakage(readout)  # A readout that is too large is refused before any search.
         survey = _survey(readout)
@@ -349,6 +360,7 @@ def ionization(
     result = Ionization(
         readout=readout,
         leakages=dict(sorted(survey.found.items())),
+        estimated=tuple(sorted(survey.estimated)),
         ring_down=survey.ring_down,
         first_crossings=dict(zip("ge", firsts, strict=True)),
         resonance=survey.cause(max(survey.found, key=survey.found.__getitem__)),
@@ -375,7 +387,7 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
         raise InputError(f"device must be a Device, got {shown(device)}")
     _circuit_readout(device)
     frequencies = check_numbers("qubit_mhz", qubit_mhz, at_least=100)
-    means = check_numbers("photons", photons, above=0, at_most=400)
+    means = check_numbers("photons", photons, above=0, at_most=200)
     values: Floats = np.full((len(frequencies), len(means)), np.nan)
     lasting = dict.fromkeys(("t1_us", "own_t1_us", "t2_us"))
     for row, frequency in zip(values, frequencies, strict=True):
