@@ -20,12 +20,13 @@ Examples:
   qnd optimize --vary delta 10 60 --goal destructiveness --least-fidelity 0.97
   qnd optimize --vary delta 10 60 --goal trade-off --plot front.png
   qnd optimize --device chip.toml --vary duration_ns 50 200 --vary photons 1 3
+  qnd optimize --device chip.toml --vary photons 1 30 --most-leakage 1e-3
 
 {_readouts.PARAMETERS}"""
 
 
 def _record(optimum: "Optimum") -> dict[str, Any]:
-    names = ("goal", "least_fidelity", "values", "at_bound", "converged")
+    names = ("goal", "least_fidelity", "values", "at_bound", "at_limit", "converged", "worst_leakage")
     found = {name: getattr(optimum, name) for name in names}
     return found | _readouts.record(optimum.setup, optimum.instrument)
 
@@ -33,7 +34,8 @@ def _record(optimum: "Optimum") -> dict[str, Any]:
 def _described(optima: list["Optimum"]) -> str:
     if len(optima) > 1:
         return "\n".join(map(str, optima))
-    return f"{optima[0]}\n\n{_readouts.described(_record(optima[0]))}"
+    reached = [f"It is held by --{name.replace('_', '-')}." for name in optima[0].at_limit]
+    return "\n".join([str(optima[0]), *reached, "", _readouts.described(_record(optima[0]))])
 
 
 def _warn(optima: list["Optimum"]) -> None:
@@ -61,6 +63,12 @@ def _warn(optima: list["Optimum"]) -> None:
 @click.option("--least-fidelity", type=float, metavar="F", help="A lower limit on F.")
 @click.option("--most-photons", type=float, metavar="N", help="A limit on the peak photon number.")
 @click.option(
+    "--most-photons-left", type=float, metavar="N", help="A limit on the photons left at the end."
+)
+@click.option(
+    "--most-leakage", type=float, metavar="P", help="A limit on the leakage, at any offset charge."
+)
+@click.option(
     "--evaluations", type=int, metavar="N", help="Of each refinement.  [default: 40 a parameter]"
 )
 @click.option(
@@ -78,7 +86,7 @@ def command(**options: Any) -> None:
     from ..compendium.parameters import from_pairs
     from ..files import replacing
     from ..parallel import cluster
-    from ..readout.design.resumable import resumable_search
+    from ..readout.design.search import LIMITS, Search
 
     setup = _readouts.setup_of(options["parameters"], options["device"])
     vary: dict[str, Any] = from_pairs((name, bounds) for name, *bounds in options["vary"])
@@ -88,8 +96,8 @@ def command(**options: Any) -> None:
     if goal == "trade-off" and least_fidelity is not None:
         raise InputError(f"--least-fidelity {least_fidelity} does not go with --goal trade-off")
 
-    limits = {name: options[name] for name in ("most_photons", "evaluations")}
-    search = resumable_search(setup, vary, **limits, progress=sys.stderr.isatty())
+    limits = {name: options[name] for name in LIMITS}
+    search = Search(setup, vary, options["evaluations"], sys.stderr.isatty(), **limits)
     with resumable(), cluster(options["scheduler"]):
         optima = search.front() if goal == "trade-off" else [search.optimum(goal, least_fidelity)]
 

@@ -30,6 +30,25 @@ def test_the_photon_limit_binds():
     assert max(errors) > 2 * min(errors)
 
 
+def test_the_photons_left_set_the_shortest_ring_down():
+    best = qnd.optimize(LINEAR.replace(delta=4), {"reset_time": (0, 20)}, most_photons_left=0.01)
+    full = qnd.mean_response(LINEAR.replace(delta=4)).photons_left.max()
+    assert best.values["reset_time"] == pytest.approx(np.log(full / 0.01) / 0.5, abs=0.05)
+    assert 0.0097 < best.photons_left <= 0.01
+    assert (best.at_limit, best.worst_leakage) == (("most_photons_left",), None)
+
+
+def test_the_leakage_limit_holds_the_drive_below_its_bound():
+    start = qnd.Readout(model="transmon", delta=-4, kappa=0.6, duration=6, drive=0.1)
+    start = start.replace(discriminator="calibrated", cavity_detuning=-0.2)
+    limit = qnd.exact_instrument(start.replace(drive=0.15)).leakage
+    best = qnd.optimize(start, {"drive": (0.05, 0.25)}, most_leakage=limit, evaluations=8)
+    assert best.values["drive"] == pytest.approx(0.15, abs=0.003)
+    assert best.worst_leakage == pytest.approx(best.instrument.leakage, abs=1e-6)
+    assert best.at_limit == ("most_leakage",)
+    assert max(best.tried, key=lambda row: row["qndness"])["drive"] > 0.2
+
+
 def test_the_least_destructive_pulse_is_the_shortest_that_reaches_the_fidelity():
     best = qnd.optimize(
         LINEAR.replace(delta=4), {"duration": (5, 40)}, "destructiveness", least_fidelity=0.9
@@ -55,6 +74,9 @@ def test_along_the_front_both_f_and_d_fall():
         ({"vary": {"delta": 5}}, "range of delta.*5"),
         ({"vary": {"fock": (5, 9)}}, "fock cannot be varied"),
         ({"vary": {"kappa": (-1, 1)}}, "kappa.*-1"),
+        ({"most_leakage": 0.01}, "most_leakage=0.01 needs model='transmon'"),
+        ({"most_photons_left": 0}, "most_photons_left.*0"),
+        ({"most_photons_left": 1e-3, "evaluations": 1}, "most_photons_left=0.001.*photons left"),
         ({"goal": "speed"}, "goal.*speed"),
         ({"goal": "destructiveness"}, "least_fidelity"),
         ({"least_fidelity": 0.9999, "evaluations": 3}, "no point found.*0.9999"),

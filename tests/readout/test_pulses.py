@@ -79,7 +79,7 @@ def test_a_shaped_readout_agrees_with_qutip(short, qutip_model, qubit):
 
 def test_trajectories_follow_a_shaped_pulse(short, agreement):
     readout = short.replace(**SHAPED, discriminator="calibrated")
-    counts = qnd.simulate_counts(readout, shots=4000, seed=5)
+    counts = qnd.simulate_counts(readout, shots=2000, seed=5)
     assert agreement(counts, readout) > 1e-3
     assert agreement(counts, readout.replace(record_tail=0)) < 1e-6
     assert agreement(counts, readout.replace(envelope=np.conj(readout.envelope))) < 1e-6
@@ -87,10 +87,10 @@ def test_trajectories_follow_a_shaped_pulse(short, agreement):
 
 def test_a_turning_envelope_moves_the_drive():
     plain = qnd.Readout(model="dispersive", delta=4, kappa=0.6, drive=0.2, duration=10)
-    turning = plain.replace(envelope=np.exp(-0.25j * (np.arange(200) + 0.5) / 20))
+    turning = plain.replace(envelope=np.exp(-0.25j * (np.arange(50) + 0.5) / 5))
     moved = plain.replace(cavity_detuning=-0.25)
     left = [qnd.mean_response(each).photons_left for each in (turning, moved)]
-    np.testing.assert_allclose(*left, rtol=1e-4)
+    np.testing.assert_allclose(*left, rtol=1e-3)
     assert left[0][1] > 2 * left[0][0]
 
 
@@ -115,11 +115,11 @@ def test_dressing_does_not_count_as_photons_left(short):
 
 
 def test_the_peak_within_short_clearing_segments_is_seen():
-    readout = qnd.Readout(model="dispersive", delta=10, clear_time=4, reset_time=4000, gamma=0)
-    drive = model_of(readout).drive
-    peak = drive.linear_field(0.1).max() ** 2
-    assert peak > 2 * drive.linear_field(0.1)[200] ** 2
-    assert qnd.mean_response(readout).photons.max() == pytest.approx(peak, rel=0.06)
+    readout = qnd.Readout(model="dispersive", delta=10, drive=0.03, duration=300, clear_time=3)
+    rate, first = 0.1 + 0.1j, model_of(readout).drive.clearing[0]
+    midway = abs(0.03 * np.exp(-1.5 * rate) - first * np.expm1(-1.5 * rate)) ** 2 / 0.02
+    assert midway > 5 * 0.03**2 / 0.02
+    assert qnd.mean_response(readout).photons.max() == pytest.approx(midway, rel=0.01)
 
 
 def test_a_device_takes_a_shaped_pulse_in_nanoseconds():

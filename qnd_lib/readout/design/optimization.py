@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...parallel import using
-from .resumable import resumable_search
-from .search import FRONT_POINTS, Optimum, Setup
+from .search import FRONT_POINTS, Optimum, Search, Setup
 
 
 def optimize(
@@ -15,6 +14,8 @@ def optimize(
     *,
     least_fidelity: float | None = None,
     most_photons: float | None = None,
+    most_photons_left: float | None = None,
+    most_leakage: float | None = None,
     evaluations: int | None = None,
     client: Any = None,
     progress: bool = False,
@@ -37,12 +38,25 @@ def optimize(
         A lower limit on F. The least D needs one, since a readout that does nothing destroys least.
     most_photons
         An upper limit on the mean photon number, at any time and for either input.
+    most_photons_left
+        An upper limit on the photons in the cavity when the readout ends, for either input.
+    most_leakage
+        An upper limit on the population above e, averaged over the inputs. For a circuit it holds
+        at every offset charge, since that drifts: it is the top of ``leakage_range``.
     evaluations
         The most instruments that the refinement may compute; by default 40 for each parameter.
     client, progress
         A Dask client for the first spread of points, and whether to show a progress bar.
     """
-    search = resumable_search(setup, vary, most_photons, evaluations, progress)
+    search = Search(
+        setup,
+        vary,
+        evaluations,
+        progress,
+        most_photons=most_photons,
+        most_photons_left=most_photons_left,
+        most_leakage=most_leakage,
+    )
     with using(client=client):
         return search.optimum(goal, least_fidelity)
 
@@ -53,6 +67,8 @@ def trade_off(
     points: int = FRONT_POINTS,
     *,
     most_photons: float | None = None,
+    most_photons_left: float | None = None,
+    most_leakage: float | None = None,
     evaluations: int | None = None,
     client: Any = None,
     progress: bool = False,
@@ -62,6 +78,14 @@ def trade_off(
     The others have the least D when 1 − F may grow, in equal ratios, to ten times its least value
     (or halfway to ½, if that is less). The other arguments are those of :func:`optimize`.
     """
-    search = resumable_search(setup, vary, most_photons, evaluations, progress)
+    search = Search(
+        setup,
+        vary,
+        evaluations,
+        progress,
+        most_photons=most_photons,
+        most_photons_left=most_photons_left,
+        most_leakage=most_leakage,
+    )
     with using(client=client):
         return search.front(points)

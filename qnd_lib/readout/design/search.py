@@ -1,24 +1,37 @@
-"""A search over a readout's parameters: a fixed spread of points, then a refinement of the best."""
+"""A search over a readout's parameters: a fixed spread of points, then a refinement of the best.
+
+Every point is kept in the cache. A search draws no random numbers, so after an interruption it
+retraces its steps at no cost.
+"""
 
 import dataclasses
 import functools
 import itertools
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from scipy.stats import qmc
 from tqdm import tqdm
 
+from ...cache import cached_map
 from ...errors import InputError, check_choice, check_integer, check_number, shown
 from ..exact import ExactInstrument, exact_instrument, instrument_of, response_of
 from ..grids import Floats
+from ..models import MODELS, needs_model
 from ..parameters import Readout
-from .device import Device
+from .device import Device, in_laboratory_units
+from .ionization import leakage_range
 
 GOALS = ("qndness", "fidelity", "destructiveness")
 FRONT_POINTS = 5
+#: Each upper limit, the score that it holds down, and how a refusal quotes that score.
+LIMITS = {
+    "most_photons": ("peak_photons", "{:.3g} photons"),
+    "most_photons_left": ("photons_left", "{:.3g} photons left"),
+    "most_leakage": ("worst_leakage", "a leakage of {:.3g}"),
+}
 Setup = Readout | Device
 Scores = dict[str, float]
 
@@ -27,6 +40,8 @@ _DISCRETE = ("model", "discriminator", "basis", "envelope", "fock", "levels", "o
 _RESOLUTION = 2e-3
 #: Limits are aimed at this much inside, relatively, since the search may end just outside them.
 _MARGIN = 2e-4
+#: A limit that the optimum is this close to, relatively, is reported as reached.
+_AT_LIMIT = 0.05
 _ENGINE_ERROR = 1e-7
 
 
@@ -36,8 +51,10 @@ class Optimum:
 
     ``values`` are the varied parameters, ``setup`` is the Readout or Device with those values,
     and ``instrument`` is its exact instrument. ``tried`` has a row for every point evaluated: its
-    parameters, fidelity, qndness, destructiveness, leakage and peak_photons. ``at_bound`` names the
-    parameters that ended on a bound; ``converged`` is False if the evaluations ran out first.
+    parameters, fidelity, qndness, destructiveness, leakage, peak_photons and photons_left, and
+    with ``most_leakage`` its worst_leakage, which is otherwise None. ``at_bound`` names the
+    parameters that ended on a bound, and ``at_limit`` the limits that the optimum is within 5 % of.
+    ``converged`` is False if the evaluations ran out first.
     """
 
     goal: str
@@ -49,6 +66,9 @@ class Optimum:
     at_bound: tuple[str, ...]
     converged: bool
     tried: tuple[Scores, ...]
+    photons_left: float = np.nan
+    worst_leakage: float | None = None
+    at_limit: tuple[str, ...] = ()
 
     @property
     def readout(self) -> Readout:
@@ -69,10 +89,29 @@ def _readout(setup: Setup) -> Readout:
 
 
 def scores_of(readout: Readout) -> Scores:
-    """Return all that a search needs to know of one point."""
-    instrument = instrument_of(readout)
+    """Return the scores of one point, but for the worst leakage."""
+    instrument, response = instrument_of(readout), response_of(readout)
     scores = {name: getattr(instrument, name) for name in (*GOALS, "leakage")}
-    return scores | {"peak_photons": float(response_of(readout).photons.max())}
+    return scores | {
+        "peak_photons": float(response.photons.max()),
+        "photons_left": float(response.photons_left.max()),
+    }
+
+
+def worst_leakage_of(readout: Readout) -> float:
+    """Return the greatest leakage over the offset charge."""
+    return leakage_range(readout)[1]
+
+
+def _check_limits(readout: Readout, limits: Mapping[str, float | None]) -> dict[str, float]:
+    given = {n: check_number(n, most, above=0) for n, most in limits.items() if most is not None}
+    if (most := given.get("most_leakage")) is not None:
+        check_number("most_leakage", most, at_least=10 * _ENGINE_ERROR, at_most=1)
+        if not MODELS[readout.model].anharmonic:
+            raise InputError(
+                f"most_leakage={most:g} {needs_model('anharmonic')}, got {readout.model!r}"
+            )
+    return given
 
 
 def _check_ranges(setup: Setup, vary: Mapping[str, Sequence[float]]) -> Floats:
@@ -93,26 +132,22 @@ def _check_ranges(setup: Setup, vary: Mapping[str, Sequence[float]]) -> Floats:
 class Search:
     """Evaluates points of the unit cube that stands for the ranges, and remembers them all.
 
-    ``evaluate`` gives :func:`scores_of` for each of a list of readouts. The other arguments are
-    those of ``optimize``.
+    The arguments are those of ``optimize``; the ``limits`` are those of :data:`LIMITS`.
     """
 
     def __init__(
         self,
-        evaluate: Callable[[list[Readout]], Iterable[Scores]],
         setup: Setup,
         vary: Mapping[str, Sequence[float]],
-        most_photons: float | None = None,
         evaluations: int | None = None,
         progress: bool = False,
+        **limits: float | None,
     ) -> None:
         if not isinstance(setup, Readout | Device):
             raise InputError(f"setup must be a Readout or a Device, got {shown(setup)}")
         self.ranges = _check_ranges(setup, vary)
-        self.evaluate, self.setup, self.names = evaluate, setup, list(vary)
-        if most_photons is not None:
-            most_photons = check_number("most_photons", most_photons, above=0)
-        self.most_photons = most_photons
+        self.setup, self.names, self.progress = setup, list(vary), progress
+        self.limits = _check_limits(_readout(setup), limits)
         if evaluations is None:
             evaluations = 40 * len(vary)
         self.evaluations = check_integer("evaluations", evaluations, at_least=1)
@@ -131,11 +166,21 @@ class Search:
         with warnings.catch_warnings(action="ignore"):
             return _readout(self.setup.replace(**self.values_at(point)))
 
+    def evaluate(self, points: Sequence[Sequence[float]]) -> None:
+        inputs = [{"readout": self.readout_at(point)} for point in points]
+        label = "first spread" if self.progress and len(points) > 1 else None
+        with in_laboratory_units(self.setup):
+            rows = cached_map(scores_of, inputs, progress=label)
+            if "most_leakage" in self.limits:
+                worst = cached_map(worst_leakage_of, inputs, progress=label)
+                rows = [row | {"worst_leakage": x} for row, x in zip(rows, worst, strict=True)]
+        self.seen.update(zip(map(tuple, points), rows, strict=True))
+        self.bar.update(len(points))
+
     def scores(self, point: Floats) -> Scores:
         key = tuple(np.round(point, 12).tolist())
         if key not in self.seen:
-            (self.seen[key],) = self.evaluate([self.readout_at(key)])
-            self.bar.update()
+            self.evaluate([key])
         return self.seen[key]
 
     def survey(self) -> None:
@@ -146,19 +191,26 @@ class Search:
         if all(isinstance(value, float) for value in given):
             low, high = self.ranges.T
             points.append(((np.array(given) - low) / (high - low)).clip(0, 1).round(12).tolist())
-        readouts = [self.readout_at(point) for point in points]
-        for point, scores in zip(points, self.evaluate(readouts), strict=True):
-            self.seen[tuple(point)] = scores
-            self.bar.update()
+        self.evaluate(points)
 
     def _room(self, least_fidelity: float | None, scores: Scores) -> Floats:
         """Return how far inside each limit the scores are, as logarithms of ratios."""
         ratios = []
         if least_fidelity is not None:
             ratios.append((1 - least_fidelity + 1e-12) / max(1 - scores["fidelity"], 1e-12))
-        if self.most_photons is not None:
-            ratios.append(self.most_photons / max(scores["peak_photons"], 1e-12))
+        for name, most in self.limits.items():
+            # Far inside a limit a score may be mere rounding, which would mislead the search.
+            ratios.append(most / max(scores[LIMITS[name][0]], 1e-3 * most))
         return np.log(ratios)
+
+    def _nothing_found(self, least_fidelity: float | None, nearest: Scores) -> InputError:
+        asked = {"least_fidelity": least_fidelity} if least_fidelity else {}
+        wanted = (f"{name}={value:g}" for name, value in (asked | self.limits).items())
+        has = (words.format(nearest[key]) for key, words in LIMITS.values() if key in nearest)
+        return InputError(
+            f"no point found with {' and '.join(wanted)}; "
+            f"the nearest has F = {nearest['fidelity']:.4f}, {', '.join(has)}"
+        )
 
     def refine(self, goal: str, least_fidelity: float | None) -> Optimum:
         """Refine the best point seen so far by a trust-region search that needs no derivatives."""
@@ -178,7 +230,7 @@ class Search:
             np.array(leader()),
             method="COBYQA",
             bounds=Bounds(np.zeros(len(self.names)), np.ones(len(self.names))),
-            constraints=[limits] if least_fidelity is not None or self.most_photons else [],
+            constraints=[limits] if least_fidelity is not None or self.limits else [],
             options={
                 "initial_tr_radius": 0.1,
                 "final_tr_radius": _RESOLUTION,
@@ -188,11 +240,7 @@ class Search:
         point = leader()
         scores = self.seen[point]
         if room(scores).min(initial=0) < 0:
-            raise InputError(
-                f"no point found with least_fidelity={least_fidelity} and "
-                f"most_photons={self.most_photons}; the nearest has F = {scores['fidelity']:.4f} "
-                f"and {scores['peak_photons']:.3g} photons"
-            )
+            raise self._nothing_found(least_fidelity, scores)
         setup = self.setup.replace(**self.values_at(point))
         on_edge = np.abs(np.array(point) - 0.5) > 0.5 - _RESOLUTION
         return Optimum(
@@ -205,6 +253,9 @@ class Search:
             at_bound=tuple(itertools.compress(self.names, on_edge)),
             converged=result.nfev < self.evaluations,
             tried=tuple(self.values_at(p) | s for p, s in self.seen.items()),
+            photons_left=scores["photons_left"],
+            worst_leakage=scores.get("worst_leakage"),
+            at_limit=tuple(itertools.compress(self.limits, self._room(None, scores) < _AT_LIMIT)),
         )
 
     def optimum(self, goal: str = "qndness", least_fidelity: float | None = None) -> Optimum:
