@@ -26,7 +26,15 @@ Examples:
 
 
 def _record(optimum: "Optimum") -> dict[str, Any]:
-    names = ("goal", "least_fidelity", "values", "at_bound", "at_limit", "converged", "worst_leakage")
+    names = (
+        "goal",
+        "least_fidelity",
+        "values",
+        "at_bound",
+        "at_limit",
+        "converged",
+        "worst_leakage",
+    )
     found = {name: getattr(optimum, name) for name in names}
     return found | _readouts.record(optimum.setup, optimum.instrument)
 

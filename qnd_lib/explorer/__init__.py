@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from .. import environment
 from ..errors import InputError, check_numbers
-from ..readout.models import MODELS
-from ..readout.parameters import Readout, check_readout
+from ..readout.design.device import Device
+from ..readout.parameters import Readout
 
 if TYPE_CHECKING:
     from .live import Explorer
@@ -17,36 +17,40 @@ __all__ = ["explore"]
 _open: list["Explorer"] = []
 
 
-def _check_start(readout: Readout) -> None:
-    if MODELS[readout.model].anharmonic:
-        raise InputError(
-            f"the explorer cannot start from model={readout.model!r}: choose it in the menu"
-        )
-    if readout.fock:
-        raise InputError(f"the explorer converges its cutoffs: leave out fock={readout.fock}")
-    if isinstance(readout.threshold, tuple):
-        raise InputError(f"the explorer shows two outcomes, got threshold={readout.threshold}")
-
-
-def explore(readout: Readout, deltas: Sequence[float]) -> None:
+def explore(
+    readout: Readout,
+    deltas: Sequence[float],
+    chip: Device | None = None,
+    chip_deltas: Sequence[float] | None = None,
+) -> None:
     """Show the explorer, starting from ``readout``, with a slider over the detunings ``deltas``.
+
+    A ``chip`` with measured frequencies joins the models, with controls in laboratory units and
+    the stops ``chip_deltas`` for Δ/g. Its Δ is the measured qubit frequency minus the cavity's;
+    the cavity, g and the qubit's own T1 stay as it moves.
 
     In a build, a rerun or a test no kernel stays behind the page, so all detunings are computed
     first. Otherwise this returns at once, and closes the explorer that it showed before.
     """
     from IPython.display import display
 
-    deltas = check_numbers("deltas", deltas, fewest=2)
-    _check_start(check_readout(readout))
+    from .subjects import Chip, Transmon, TwoLevels
+
+    first = TwoLevels(readout, check_numbers("deltas", deltas, fewest=2))
+    if chip_deltas is not None:
+        if chip is None:
+            raise InputError("chip_deltas needs a chip")
+        chip_deltas = check_numbers("chip_deltas", chip_deltas, fewest=2)
+    chips = [] if chip is None else [Chip(chip, chip_deltas)]
     if os.environ.get(environment.NOTEBOOK) or environment.stable_output():
         from .static import static_slider
 
-        page = static_slider(readout, deltas)
+        page = static_slider([first, *chips])
         display({"text/html": page, "text/plain": "<Δ/g slider>"}, raw=True)
     else:
         from .live import Explorer
 
         while _open:
             _open.pop().close()
-        _open.append(Explorer(readout, deltas))
+        _open.append(Explorer([first, Transmon(readout), *chips]))
         display(_open[0].panel)

@@ -2,14 +2,19 @@
 
 from typing import Any
 
-from ..readout.exact import calibrate, signal_law
+from ..readout.exact import calibrate, mean_response, signal_law
 from ..readout.parameters import Readout
 
 
 def law_point(readout: Readout) -> dict[str, Any]:
-    """Return the density of J for g and e, the threshold, and the outcome on each side of it."""
+    """Return the density of J for g and e, the threshold, and the outcome on each side of it.
+
+    A circuit adds the photons that it leaves.
+    """
     law = signal_law(readout)
+    circuit = readout.model == "circuit"
     return {
+        "photons_left": float(mean_response(readout).photons_left.max()) if circuit else None,
         "signal": law.signal,
         "density": law.density,
         "threshold": law.thresholds[0],

@@ -1,27 +1,17 @@
 """From the explorer's settings to readouts, to the jobs that compute them, and to a scene."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ..cache import cached
-from ..errors import InputError, shown
+from ..errors import InputError
 from ..instrument.instrument import Instrument
-from ..plots.style import MODEL_NAMES, QUANTIFIERS
+from ..plots.style import QUANTIFIERS
 from ..readout.design.sweep import exact_point
-from ..readout.models import MODELS
 from ..readout.parameters import Readout
 from .law import law_point
-from .views.scene import Law, Point, Scene, number
-
-_SYMBOLS = {
-    "kappa": "κ/g",
-    "drive": "Ω/g",
-    "duration": "gT",
-    "gamma": "γ/g",
-    "gamma_phi": "γφ/g",
-    "efficiency": "η",
-}
+from .subjects import Setting, Subject
+from .views.scene import Law, Point, Scene
 
 
 class Job(NamedTuple):
@@ -44,36 +34,6 @@ def drawable(job: Job, result: Mapping[str, Any]) -> Point | Law:
     return Point(values | {"leakage": Instrument(result["upsilon"]).leakage}, result["upsilon"])
 
 
-def readout_for(settings: Mapping[str, Any]) -> Readout:
-    """Return the readout; a transmon is driven midway between its two cavity resonances."""
-    if not MODELS[settings["model"]].anharmonic:
-        return Readout(**{**settings, "anharmonicity": Readout.anharmonicity})
-    readout = Readout(**settings)
-    if readout.delta + readout.anharmonicity == 0:
-        raise InputError(
-            f"delta={readout.delta:g} with anharmonicity={readout.anharmonicity:g} puts the e-f "
-            "transition on the cavity, where the drive's detuning 1/(Δ+α) is infinite"
-        )
-    return readout.replace(cavity_detuning=1 / (readout.delta + readout.anharmonicity))
-
-
-def _in_words(readout: Readout) -> str:
-    symbols = dict(_SYMBOLS)
-    if MODELS[readout.model].anharmonic:
-        symbols |= {"anharmonicity": "α/g", "cavity_detuning": "Δc/g"}
-    values = [f"{symbol} = {number(getattr(readout, name))}" for name, symbol in symbols.items()]
-    named, usual = {*symbols, "model", "delta", "discriminator", "basis"}, Readout().to_dict()
-    values += [
-        f"{name} = {shown(value)}"
-        for name, value in readout.to_dict().items()
-        if name not in named and value != usual[name]
-    ]
-    return (
-        f"{MODEL_NAMES[readout.model]}; {', '.join(values)}; {readout.discriminator} "
-        f"discriminator; {readout.basis} basis. Exact: no sampling noise."
-    )
-
-
 def _coarse_to_fine(deltas: Sequence[float]) -> list[float]:
     """Order detunings by their index read backwards in binary, so a curve shows its shape early."""
     order = sorted(range(len(deltas)), key=lambda index: f"{index:016b}"[::-1])
@@ -81,39 +41,47 @@ def _coarse_to_fine(deltas: Sequence[float]) -> list[float]:
 
 
 class Sweep:
-    """The readouts of ``settings`` at each of the detunings, but for those that are refused.
+    """The ``settings`` of these ``values`` at each of the detunings, but for the ``refusals``.
 
-    Raises InputError if ``settings`` itself, with its own ``delta``, is refused.
+    Raises InputError if ``values`` itself, with its own ``delta``, is refused.
     """
 
-    def __init__(self, settings: Mapping[str, Any], deltas: Sequence[float]) -> None:
-        self.selected = readout_for(settings)
-        self.readouts = {}
-        for delta in sorted({*deltas, self.selected.delta}):
-            with suppress(InputError):
-                self.readouts[delta] = readout_for({**settings, "delta": delta})
+    def __init__(
+        self, subject: Subject, values: Mapping[str, Any], deltas: Sequence[float]
+    ) -> None:
+        self._subject, self._values = subject, values
+        self.selected = subject.setting(values)
+        self.settings: dict[float, Setting] = {}
+        self.refusals: list[InputError] = []
+        for delta in sorted({*deltas, values["delta"]}):
+            try:
+                self.settings[delta] = subject.setting({**values, "delta": delta})
+            except InputError as refusal:
+                self.refusals.append(refusal)
 
     def urgent(self) -> list[Job]:
         """Return the jobs of the selected detuning: the instrument, then the law of J."""
-        return [Job(exact_point, self.selected), Job(law_point, self.selected)]
+        return [Job(kind, self.selected.readout) for kind in (exact_point, law_point)]
 
     def jobs(self) -> list[Job]:
         """Return the jobs of the whole sweep; the curves come before the histograms."""
-        order = _coarse_to_fine(list(self.readouts))
-        return [Job(kind, self.readouts[d]) for kind in (exact_point, law_point) for d in order]
+        order = [self.settings[delta].readout for delta in _coarse_to_fine(list(self.settings))]
+        return [Job(kind, readout) for kind in (exact_point, law_point) for readout in order]
 
     def scene(self, results: Mapping[Job, Any]) -> Scene:
         """Return the scene. Results are found by their readout, so none of another can show."""
 
         def finished(function: Callable[..., Any], kind: type) -> dict[float, Any]:
-            found = {d: results.get(Job(function, r)) for d, r in self.readouts.items()}
+            found = {d: results.get(Job(function, s.readout)) for d, s in self.settings.items()}
             return {delta: result for delta, result in found.items() if isinstance(result, kind)}
 
         return Scene(
-            delta=self.selected.delta,
-            deltas=list(self.readouts),
-            settings=_in_words(self.selected),
-            leaks=MODELS[self.selected.model].anharmonic,
+            delta=self._values["delta"],
+            deltas=list(self.settings),
+            settings=self.selected.words,
+            leaks=self._subject.leaks,
+            counts_photons=self._subject.counts_photons,
             points=finished(exact_point, Point),
             laws=finished(law_point, Law),
+            facts={delta: setting.facts for delta, setting in self.settings.items()},
         )

@@ -54,9 +54,9 @@ class Shown:
     def part(self, name):
         return self.page.locator(f"[data-qx={name}]")
 
-    def wait_for(self, **parameters):
+    def wait_for(self, readout=None, **parameters):
         """Wait for the F, Q and D of this readout, then check its Choi matrices and histograms."""
-        truth = qnd.exact_instrument(qnd.Readout(**parameters))
+        truth = qnd.exact_instrument(readout or qnd.Readout(**parameters))
         for name in ("fidelity", "qndness", "destructiveness"):
             self.expect(self.part(name)).to_have_text(f"{getattr(truth, name):.4f}")
         for outcome, name in enumerate("ge"):

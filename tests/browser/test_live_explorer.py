@@ -10,6 +10,7 @@ from qnd_lib.compendium import paths
 
 PULSE = {"drive": 0.1, "duration": 20.0}
 DELTAS = [5.0, 7.7, 12.0]
+CHIP = {"photons": 1.0, "duration_ns": 100.0, "chip_deltas": [-15.0, -12.5]}
 # Notes the status, the caption and F each time that the page changes.
 RECORD = """() => {
     const root = document.querySelector(".qx-live");
@@ -53,7 +54,7 @@ def running(browser, lab, shown):
     root, address, token = lab
     notebook = nbformat.read(paths.notebooks() / "explorer.ipynb", as_version=4)
     (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
-    for name, value in (PULSE | {"delta": 7.7, "deltas": DELTAS}).items():
+    for name, value in (PULSE | CHIP | {"delta": 7.7, "deltas": DELTAS}).items():
         cell.source += f"\n{name} = {value}"
     nbformat.write(notebook, root / "explorer.ipynb")
 
@@ -173,6 +174,27 @@ def test_transmon_shows_leakage_and_gives_the_settings_back(controls):
 
     controls.choose("model", "Jaynes-Cummings")
     controls.wait_for(delta=7.7)
+
+
+def test_the_real_chip_has_sliders_in_laboratory_units(controls):
+    page, view = controls.page, controls.view
+    controls.choose("model", "real chip")
+    view.expect(page.locator(".qx-kappa")).to_be_hidden()
+    view.expect(page.locator(".qx-note")).to_contain_text("No prediction has been compared")
+    controls.handle("delta").press("ArrowLeft")
+    controls.handle("photons").press("ArrowRight")
+    controls.type("clear_ns", 150)
+    chip = qnd.Device(
+        **{"cavity_mhz": 7000, "detuning_mhz": -1800, "coupling_mhz": 120, "kappa_mhz": 4},
+        **{"anharmonicity_mhz": -250, "filter_mhz": 200, "own_t1_us": 80, "efficiency": 0.4},
+        **{"photons": 2, "duration_ns": 100, "clear_ns": 150},
+    )
+    view.wait_for(chip.readout)
+    view.expect(view.part("facts")).to_contain_text("5200 MHz")
+    left = qnd.mean_response(chip.readout).photons_left.max()
+    view.expect(view.part("'photons left'")).to_have_text(f"{left:.3f}")
+    controls.type("kappa_mhz", -1)
+    view.expect(controls.status).to_contain_text("kappa_mhz must be greater than 0")
 
 
 def test_running_the_notebook_again_starts_afresh(controls):

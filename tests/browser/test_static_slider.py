@@ -5,8 +5,13 @@ import pytest
 
 import qnd_lib as qnd
 from qnd_lib.explorer.static import static_slider
+from qnd_lib.explorer.subjects import Chip, TwoLevels
 
 DELTAS = [4.0, 7.7, 12.0, 19.2]
+CHIP = qnd.Device(
+    **{"cavity_mhz": 7000, "detuning_mhz": -1500, "coupling_mhz": 120, "anharmonicity_mhz": -250},
+    **{"kappa_mhz": 4, "filter_mhz": 200, "own_t1_us": 80, "photons": 1, "duration_ns": 100},
+)
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +19,7 @@ def file(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("slider")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QND_CACHE", str(folder / "cache"))
-        slider = static_slider(qnd.Readout(), DELTAS)
+        slider = static_slider([TwoLevels(qnd.Readout(), DELTAS), Chip(CHIP, [-15, -12.5])])
     head = (
         '<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     )
@@ -64,6 +69,20 @@ def test_keyboard_reaches_every_detuning_and_both_models(opened):
     view.wait_for(delta=7.7, model="dispersive")
 
 
+def test_the_chip_has_its_own_detunings_and_gives_the_others_back(opened):
+    page, view = opened()
+    page.get_by_label("real chip").check()
+    filtered = view.wait_for(CHIP.readout)
+    view.expect(view.part("facts")).to_contain_text("5500 MHz")
+    page.get_by_label("chip without its filter").check()
+    assert view.wait_for(CHIP.replace(filter_mhz=None).readout).qndness < filtered.qndness
+    page.get_by_role("slider").press("Home")
+    view.wait_for(CHIP.replace(filter_mhz=None, detuning_mhz=-1800).readout)
+    assert page.locator("output").inner_text() == "−15"
+    page.get_by_label("dispersive").check()
+    view.wait_for(delta=19.2, model="dispersive")
+
+
 def test_numbers_follow_the_mouse_before_it_is_released(opened):
     page, view = opened()
     track = page.get_by_role("slider").bounding_box()
@@ -105,4 +124,4 @@ def test_text_takes_the_colour_of_the_theme(opened, scheme, ink):
 
 
 def test_each_frame_adds_little(file):
-    assert file.stat().st_size < 40_000 + 1500 * 2 * len(DELTAS)
+    assert file.stat().st_size < 60_000 + 1500 * (2 * len(DELTAS) + 4)

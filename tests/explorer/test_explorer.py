@@ -8,10 +8,15 @@ import qnd_lib as qnd
 from qnd_lib.errors import InputError
 from qnd_lib.explorer import explore, live
 from qnd_lib.explorer.background import Failure
+from qnd_lib.explorer.subjects import Chip, Transmon, TwoLevels
 from qnd_lib.explorer.sweep import Sweep, compute
 from qnd_lib.paper.studies import sweeps
 
 READOUT = qnd.Readout(delta=7.7, drive=0.1, duration=10)
+CHIP = qnd.Device(
+    **{"qubit_mhz": 5500, "anharmonicity_mhz": -250, "cavity_mhz": 7000, "chi_mhz": 1.5},
+    **{"kappa_mhz": 4, "filter_mhz": 200, "t1_us": 80, "photons": 1, "duration_ns": 100},
+)
 
 
 class Requests:
@@ -27,7 +32,9 @@ class Requests:
 def explorer(monkeypatch, tmp_path):
     monkeypatch.setenv("QND_CACHE", str(tmp_path))
     monkeypatch.setattr(live, "Background", Requests)
-    made = live.Explorer(READOUT, [4.0, 12.0])
+    made = live.Explorer(
+        [TwoLevels(READOUT, [4.0, 12.0]), Transmon(READOUT), Chip(CHIP, [-15, -10])]
+    )
     return made.panel, made._background
 
 
@@ -69,7 +76,7 @@ def test_the_transmon_has_its_own_sweep_and_follows_its_resonances(explorer):
     panel, requests = explorer
     panel.inputs["model"].value = "transmon"
     assert len(requests.history) == 2
-    assert {job.readout.delta for job in requests.later} == set(live.TRANSMON_DELTAS)
+    assert {job.readout.delta for job in requests.later} == {-9, -7, -5, -3, 3, 5, 6.4, 9}
     for _, readout in requests.later:
         assert readout.cavity_detuning == pytest.approx(1 / (readout.delta - 1.5))
         assert (readout.discriminator, readout.basis) == ("calibrated", "dressed")
@@ -84,6 +91,50 @@ def test_the_transmon_has_its_own_sweep_and_follows_its_resonances(explorer):
     panel.inputs["model"].value = "jc"
     assert requests.urgent[0].readout == READOUT
     assert {job.readout.delta for job in requests.later} == {4, 7.7, 12}
+
+
+def test_the_chip_starts_as_measured_and_keeps_g_and_its_own_decay_as_it_moves(explorer):
+    panel, requests = explorer
+    panel.inputs["model"].value = "circuit"
+    assert requests.urgent[0].readout.to_dict() == pytest.approx(CHIP.readout.to_dict(), rel=1e-5)
+    assert "qubit&nbsp;=&nbsp;5500 MHz, χ&nbsp;=&nbsp;−1.5 MHz" in panel.view.value
+    assert (panel.dials["kappa"].layout.display, panel.dials["kappa_mhz"].layout.display) == (
+        "none",
+        None,
+    )
+    panel.inputs["delta"].value = -10
+    moved = requests.urgent[0].readout
+    assert f"{7000 - 10 * CHIP.g_mhz:.0f} MHz" in panel.view.value
+    assert moved.kappa == pytest.approx(CHIP.readout.kappa)
+    assert moved.gamma == pytest.approx(CHIP.readout.gamma, rel=0.02)
+
+    panel.inputs["model"].value = "jc"
+    assert requests.urgent[0].readout == READOUT
+    panel.inputs["model"].value = "circuit"
+    assert requests.urgent[0].readout == moved
+
+
+def test_each_slider_of_the_chip_changes_its_readout(explorer):
+    panel, requests = explorer
+    panel.inputs["model"].value = "circuit"
+    for name in Chip.dials:
+        before = requests.urgent[0].readout
+        panel.dials[name].slider.value = 4 if panel.dials[name].slider.value == 3 else 3
+        assert requests.urgent[0].readout != before, name
+
+
+def test_the_chip_warns_and_refuses_in_laboratory_units(explorer):
+    panel, requests = explorer
+    panel.inputs["model"].value = "circuit"
+    panel.inputs["filter_mhz"].value = 8
+    assert "Warning" in panel.note.value
+    panel.inputs["filter_mhz"].value = 0
+    assert "Warning" not in panel.note.value
+    assert requests.urgent[0].readout.filter_width is None
+    requests.deliver(requests.urgent[0], Failure("drive=0.02 is too much"))
+    assert "photons=1 is too much" in panel.status.value
+    panel.inputs["kappa_mhz"].value = -1
+    assert "kappa_mhz must be" in panel.status.value
 
 
 @pytest.mark.parametrize("name", ["delta", "kappa", "duration"])
@@ -108,7 +159,8 @@ def test_instruments_share_the_cache_with_fig3(monkeypatch, tmp_path):
     monkeypatch.setenv("QND_CACHE", str(tmp_path))
     sweeps.exact(sweeps.grid(READOUT, model=["jc"], delta=[7.7]))
     monkeypatch.setattr(qnd, "exact_instrument", lambda _: pytest.fail("computed again"))
-    assert compute(Sweep(READOUT.to_dict(), []).urgent()[0])["upsilon"].shape == (2,) * 5
+    job = Sweep(TwoLevels(READOUT, []), READOUT.to_dict(), []).urgent()[0]
+    assert compute(job)["upsilon"].shape == (2,) * 5
 
 
 @pytest.mark.parametrize(

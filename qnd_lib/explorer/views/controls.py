@@ -7,27 +7,9 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ...plots.style import MODEL_NAMES
 from .page import style_sheet, view
 from .scene import Scene
 
-_RATES = (0, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
-# The label of each parameter, and the stops of its slider.
-_DIALS: dict[str, tuple[str, Sequence[float]]] = {
-    "delta": ("Δ/g", ()),
-    "kappa": ("κ/g", (0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1)),
-    "drive": ("drive Ω/g", (0, 0.025, 0.05, 0.075, 0.1, 0.125, 0.15, 0.173, 0.2, 0.25, 0.3)),
-    "duration": ("duration gT", (5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100)),
-    "gamma": ("γ/g", _RATES),
-    "gamma_phi": ("γφ/g", _RATES),
-    "efficiency": ("efficiency η", tuple(tenths / 10 for tenths in range(1, 11))),
-    "anharmonicity": ("anharm. α/g", (-6, -4, -3, -2.5, -2, -1.75, -1.5, -1.25, -1)),
-}
-_MENUS = {
-    "model": [(label, name) for name, label in MODEL_NAMES.items()],
-    "discriminator": ["sign", "optimized", "calibrated"],
-    "basis": ["bare", "dressed"],
-}
 _LABEL = {"description_width": "92px"}
 # "Run All" leaves the notebook at its last cell, with the explorer out of sight.
 _SCROLL_HERE = (
@@ -79,32 +61,39 @@ class Dial(widgets.HBox):
 
 
 class Panel(widgets.VBox):
-    """The controls, a line of status and the view. ``values`` holds each control's first value."""
+    """The controls, a line of status and the view.
 
-    def __init__(self, values: Mapping[str, Any], deltas: Sequence[float]) -> None:
+    ``dials`` gives each slider's label and stops, ``options`` those of each menu, and ``values``
+    each control's first value.
+    """
+
+    def __init__(
+        self,
+        dials: Mapping[str, tuple[str, Sequence[float]]],
+        options: Mapping[str, Sequence[Any]],
+        values: Mapping[str, Any],
+    ) -> None:
         self.dials = {
-            name: Dial(label, stops or deltas, values[name])
-            for name, (label, stops) in _DIALS.items()
+            name: Dial(label, stops, values[name]) for name, (label, stops) in dials.items()
         }
         menus = {
             name: widgets.Dropdown(
-                options=options,
+                options=choices,
                 value=values[name],
                 description=name,
                 style=_LABEL,
                 layout={"width": "auto"},
             )
-            for name, options in _MENUS.items()
+            for name, choices in options.items()
         }
         self.inputs = {name: dial.box for name, dial in self.dials.items()} | menus
         rows = self.dials | menus
         for name, row in rows.items():
             row.add_class(f"qx-{name}")
         self.status, self.view, self.note = widgets.HTML(), widgets.HTML(), widgets.HTML()
-        detuning, anharmonicity = rows.pop("delta"), rows.pop("anharmonicity")
-        side = widgets.VBox(
-            [*rows.values(), anharmonicity, self.note], layout={"flex": "1 1 330px"}
-        )
+        # The model stands first, so that it keeps its place as other controls come and go.
+        detuning, self._rows = rows.pop("delta"), {"model": rows.pop("model")} | rows
+        side = widgets.VBox([*self._rows.values(), self.note], layout={"flex": "1 1 330px"})
         main = widgets.VBox([self.status, self.view], layout={"flex": "9 1 540px"})
         body = widgets.Box([side, main], layout={"flex_flow": "row wrap", "grid_gap": "0 16px"})
         sheet = widgets.HTML(style_sheet() + _SCROLL_HERE, layout={"display": "none"})
@@ -120,9 +109,13 @@ class Panel(widgets.VBox):
         for name, control in self.inputs.items():
             control.observe(lambda change, name=name: callback(name, change.old), "value")
 
+    def offer(self, names: Sequence[str]) -> None:
+        """Show these controls, and hide the others."""
+        for name, row in self._rows.items():
+            row.layout.display = None if name in names else "none"
+
     def show(self, scene: Scene, note: str) -> None:
         """Draw the scene, with a note under the controls if there is one."""
-        self.dials["anharmonicity"].layout.display = None if scene.leaks else "none"
         self.note.value = note and f'<div class="qx-note">{html.escape(note)}</div>'
         self.view.value = view(scene)
 

@@ -43,7 +43,16 @@ def _numbers(scene: Scene) -> str:
         f'<b data-qx="{name}">{_value(scene, name)}</b></div>'
         for name, style in scene.quantifiers.items()
     ]
-    return f'<div class="qx-numbers">{"".join(tiles)}</div>'
+    if scene.counts_photons:
+        law = scene.laws.get(scene.delta)
+        left = f"{law.photons_left:.3f}" if law else MISSING
+        tiles.append(
+            '<div style="border-color:#888"><span>photons left</span>'
+            f'<b data-qx="photons left">{left}</b></div>'
+        )
+    facts = html.escape(scene.facts.get(scene.delta, "")).replace(" = ", "&nbsp;=&nbsp;")
+    line = facts and f'<div class="qx-facts" data-qx="facts">{facts}</div>'
+    return f'<div class="qx-numbers">{"".join(tiles)}</div>{line}'
 
 
 def _rows(upsilon: np.ndarray) -> np.ndarray:

@@ -24,21 +24,25 @@ class Law:
     density: np.ndarray
     threshold: float
     sides: Sequence[int]
+    photons_left: float | None = None
 
 
 @dataclass(frozen=True)
 class Scene:
     """The selected ``delta`` among ``deltas``, and the results so far, by detuning.
 
-    ``settings`` says in words what they were computed for. ``leaks`` adds the levels above e.
+    ``settings`` says in words what they were computed for, and ``facts`` what follows from that at
+    each detuning. ``leaks`` adds the levels above e, and ``counts_photons`` the photons left.
     """
 
     delta: float
     deltas: Sequence[float]
     settings: str = ""
     leaks: bool = False
+    counts_photons: bool = False
     points: Mapping[float, Point] = field(default_factory=dict)
     laws: Mapping[float, Law] = field(default_factory=dict)
+    facts: Mapping[float, str] = field(default_factory=dict)
 
     @property
     def quantifiers(self) -> dict[str, Quantifier]:

@@ -5,8 +5,18 @@ for (const root of document.querySelectorAll(".qx-static:not([data-ready])")) {
   const frame = root.querySelector(".qx-frame");
   const sweep = () => sweeps[root.querySelector("[type=radio]:checked").value];
 
+  // Sweeps over the same detunings share the slider's position, and others keep their own.
+  const positions = new Map();
+  let stops = sweep().labels.join();
+
   const draw = () => {
-    const { shared, own, labels } = sweep();
+    const { shared, own, labels, first } = sweep();
+    if (labels.join() !== stops) {
+      positions.set(stops, slider.value);
+      stops = labels.join();
+      slider.max = labels.length - 1;
+      slider.value = positions.get(stops) ?? first;
+    }
     const pieces = own[slider.value].split("\t");
     frame.innerHTML = shared.map((text, index) => text + (pieces[index] ?? "")).join("");
     root.querySelector("output").textContent = labels[slider.value];

@@ -36,11 +36,12 @@ def factored(frames: Sequence[str]) -> tuple[list[str], list[str]]:
 def _sweep(scene: Scene) -> dict[str, Any]:
     shared, own = factored([view(dataclasses.replace(scene, delta=d)) for d in scene.deltas])
     labels = [number(delta) for delta in scene.deltas]
-    return {"shared": shared, "own": own, "labels": labels, "places": marker_places(scene)}
+    first, places = list(scene.deltas).index(scene.delta), marker_places(scene)
+    return {"shared": shared, "own": own, "labels": labels, "places": places, "first": first}
 
 
 def slider(scenes: Mapping[str, Scene]) -> str:
-    """Return the slider for sweeps over the same detunings, each under the name of its model.
+    """Return the slider for sweeps, each under the name of its model.
 
     It opens on the first scene, which also shows where scripts are off.
     """
