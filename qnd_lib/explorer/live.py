@@ -50,7 +50,6 @@ class Explorer:
         with self._lock:
             if self._switching:
                 return
-            new = MODELS[self.panel.values()["model"]]
             if name == "model":
                 self._switch(self._subjects[old], self._subjects[self.panel.values()["model"]])
             self._request()

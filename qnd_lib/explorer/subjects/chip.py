@@ -23,6 +23,7 @@ _WORDS = {
     "kappa_mhz": "κ = {} MHz",
     "filter_mhz": "filter = {} MHz",
     "own_t1_us": "own T1 = {} µs",
+    "t2_us": "own T2 = {} µs",
     "efficiency": "η = {}",
     "photons": "{} photons",
     "duration_ns": "pulse = {} ns",
@@ -64,7 +65,7 @@ def _reworded(device: Device, message: str) -> str:
 
 
 class Chip(Subject):
-    """A :class:`Device` with measured frequencies, whose qubit keeps its own decay as it moves."""
+    """A :class:`Device` with measured frequencies, whose own decay and dephasing stay."""
 
     models: ClassVar[Mapping[str, str]] = {"circuit": "real chip"}
     dials: ClassVar[Dials] = {
@@ -97,6 +98,7 @@ class Chip(Subject):
             "own_t1_us": min(derived.get("own_t1_us", 1e9), 1e9),
             "offset_charge": device.readout.offset_charge,
         }
+        self._dephasing_per_us = 1e3 * device.readout.gamma_phi / device.time_unit_ns
         near = [round(start["delta"] * share, 1) for share in (0.7, 0.85, 1.2, 1.4)]
         super().__init__(start, near if deltas is None else deltas)
 
@@ -105,6 +107,9 @@ class Chip(Subject):
         given["detuning_mhz"] = check_number("delta", given.pop("delta")) * given["coupling_mhz"]
         given["filter_mhz"] = given["filter_mhz"] or None
         given["efficiency"] = given.pop("chain_efficiency")
+        given["t2_us"], t1_us = None, check_number("own_t1_us", given["own_t1_us"], above=0)
+        if self._dephasing_per_us:
+            given["t2_us"] = 1 / (self._dephasing_per_us + 0.5 / t1_us)
         with warnings.catch_warnings(record=True, action="always") as doubts:
             device = Device(**given)
         note = " ".join([*(f"Warning: {doubt.message}." for doubt in doubts), _NOTE])

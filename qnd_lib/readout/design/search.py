@@ -36,6 +36,11 @@ Setup = Readout | Device
 Scores = dict[str, float]
 
 _DISCRETE = ("model", "discriminator", "basis", "envelope", "fock", "levels", "outcomes")
+#: What changes a chip's Purcell decay, and with it the T1 that would be measured.
+_OF_THE_CHIP = (
+    *("qubit_mhz", "detuning_mhz", "cavity_mhz", "anharmonicity_mhz"),
+    *("chi_mhz", "coupling_mhz", "kappa_mhz", "filter_mhz"),
+)
 #: The search ends when its steps are this share of each range.
 _RESOLUTION = 2e-3
 #: Limits are aimed at this much inside, relatively, since the search may end just outside them.
@@ -148,6 +153,13 @@ class Search:
         self.ranges = _check_ranges(setup, vary)
         self.setup, self.names, self.progress = setup, list(vary), progress
         self.limits = _check_limits(_readout(setup), limits)
+        moved = [name for name in vary if name in _OF_THE_CHIP]
+        if moved and isinstance(setup, Device) and setup.cavity_mhz and setup.t1_us:
+            warnings.warn(
+                f"t1_us={setup.t1_us:g} stays as {moved[0]} varies, which hides the change in "
+                "Purcell decay; give own_t1_us in its place",
+                stacklevel=3,
+            )
         if evaluations is None:
             evaluations = 40 * len(vary)
         self.evaluations = check_integer("evaluations", evaluations, at_least=1)
