@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -11,6 +12,8 @@ from ...readout.design.device import Device, in_laboratory_units
 from ..views.scene import number
 from .subject import Dials, Setting, Subject, check_start
 
+#: Stands on the slider for a qubit with no decay of its own, in µs.
+_FOREVER = 1e9
 _NOTE = (
     "Expect about a second for a point, and more with many photons or near a resonance. A filter "
     "of 0 means none. The leakage is that at this offset charge: qnd.ionization finds the worst. "
@@ -95,10 +98,11 @@ class Chip(Subject):
             "delta": round(derived["detuning_mhz"] / g, 9),
             "coupling_mhz": g,
             "filter_mhz": derived.get("filter_mhz", 0.0),
-            "own_t1_us": min(derived.get("own_t1_us", 1e9), 1e9),
+            "own_t1_us": device.own_t1_us or min(abs(derived.get("own_t1_us", _FOREVER)), _FOREVER),
             "offset_charge": device.readout.offset_charge,
         }
-        self._dephasing_per_us = 1e3 * device.readout.gamma_phi / device.time_unit_ns
+        by_decay = 0.5 / (device.own_t1_us or derived["t1_us"])
+        self._dephasing_per_us = max(0.0, 1 / (device.t2_us or math.inf) - by_decay)
         near = [round(start["delta"] * share, 1) for share in (0.7, 0.85, 1.2, 1.4)]
         super().__init__(start, near if deltas is None else deltas)
 

@@ -40,10 +40,10 @@ def pulses(profiles: Mapping[str, Mapping[str, Any]], time_unit_ns: float | None
     tallest = max(profile["density"].max() for profile in profiles.values())
     left.set(xlabel="time (ns)" if time_unit_ns else TIME_LABEL, ylabel="mean photon number")
     left.set_ylim(bottom=0)
-    left.legend(loc="lower right")
+    left.legend(loc="best")
     right.set(xlabel=r"signal $J\sqrt{g}$", ylabel="probability density", yscale="log")
     right.set_ylim(3e-4 * tallest, 2 * tallest)
-    panel_title(left, "a", "The cavity fills")
+    panel_title(left, "a", "Photons in the cavity")
     panel_title(right, "b", "The signal, and its threshold")
     footnote(figure, "Exact.")
     return figure

@@ -21,6 +21,7 @@ from .transmon import SCORES
 __all__ = [
     "derived_table",
     "described",
+    "endings_table",
     "fitted",
     "matches",
     "optima_table",
@@ -78,6 +79,7 @@ def profile_of(readout: qnd.Readout) -> dict[str, Any]:
     response, law = qnd.mean_response(readout), qnd.signal_law(readout)
     curves = {name: getattr(law, name) for name in ("signal", "density", "thresholds")}
     curves |= {"times": response.times, "photons": response.photons[:2]}
+    curves["photons_left"] = response.photons_left.max()
     return _scores(qnd.exact_instrument(readout)) | curves
 
 
@@ -89,11 +91,13 @@ def profile(readout: qnd.Readout) -> dict[str, Any]:
 def derived_table(device: qnd.Device) -> str:
     """Return what follows from the device's parameters, as a Markdown table."""
     labels = {
+        "delta_over_g": "Δ/g",
         "chi_mhz": "dispersive shift χ/2π (MHz)",
         "drive_mhz": "drive Ω/2π (MHz)",
         "drive_offset_mhz": "drive frequency above the bare cavity (MHz)",
         "critical_photons": "critical photon number",
         "purcell_us": "Purcell lifetime (µs)",
+        "t1_us": "T1, as it would be measured (µs)",
     }
     derived = device.derived()
     rows = [[label, f"{derived[name]:.3g}"] for name, label in labels.items() if name in derived]
@@ -117,6 +121,20 @@ def optima_table(found: xr.Dataset) -> str:
     points = found[varied].to_dataframe().itertuples()
     rows = [[goal.split(",")[0], *map("{:.0f}".format, values)] for goal, *values in points]
     return _table(["goal", *varied], rows, found)
+
+
+def endings_table(profiles: Mapping[str, Mapping[str, Any]], time_unit_ns: float) -> str:
+    """Return the length, F, Q and photons left of each :func:`profile`, as a Markdown table."""
+    rows = [
+        [
+            name,
+            f"{each['times'][-1] * time_unit_ns:.0f}",
+            *(f"{each[score]:.4f}" for score in SCORES[:2]),
+            f"{each['photons_left']:.3f}",
+        ]
+        for name, each in profiles.items()
+    ]
+    return markdown_table(["", "whole readout (ns)", "F", "Q", "photons left"], rows)
 
 
 def stages_table(stages: xr.Dataset) -> str:
