@@ -22,12 +22,14 @@ parts:
       - glob: notebooks/own_detector*
       - glob: notebooks/whole_chip*
       - glob: notebooks/design*
+      - glob: notebooks/your_own_model*
   - caption: Manual
     chapters:
       - file: manual/commands
       - file: manual/parameters
       - file: manual/conventions
       - file: manual/simulation
+      - file: manual/real_chips
       - file: manual/fitting
       - file: manual/data
       - file: manual/ibm
