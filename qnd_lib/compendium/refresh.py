@@ -25,6 +25,8 @@ from .store import load_data
 
 _PREVIEW_WIDTH = 900
 _WIDGET = "application/vnd.jupyter.widget-view+json"
+#: Stored results that no chapter makes any more, and that readers' copies of released ones read.
+_OF_RELEASED_NOTEBOOKS = ("design_your_readout/search.nc",)
 
 
 def _preview(png: str) -> str:
@@ -127,5 +129,6 @@ def ship_paper_data(build_folder: Path) -> list[Path]:
         with replacing(target) as temporary:
             shutil.copyfile(file, temporary)
     for outdated in set(paths.paper_results().glob("*/*.nc")) - set(stored):
-        outdated.unlink()
+        if outdated.relative_to(paths.paper_results()).as_posix() not in _OF_RELEASED_NOTEBOOKS:
+            outdated.unlink()
     return stored

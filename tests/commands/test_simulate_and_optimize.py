@@ -67,6 +67,14 @@ def test_optimize_answers_in_the_units_of_the_device(tmp_path):
     assert (tmp_path / "best.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_optimize_limits_the_photons_left_and_says_what_holds_it():
+    line = f"optimize {LINEAR} --vary drive 0.05 0.6 --most-photons-left 0.2 --most-photons 5"
+    best = json.loads(run(line, "--json").stdout)
+    assert 0.195 < best["photons_left"] <= 0.2
+    assert (best["at_limit"], best["at_bound"]) == (["most_photons_left"], [])
+    assert "held by --most-photons-left" in run(line).stdout
+
+
 def test_optimize_draws_the_trade_off(tmp_path):
     line = f"optimize --json {LINEAR} --vary drive 0.05 0.3 --vary duration 3 15 --goal trade-off"
     result = run(line, "--evaluations", 10, "--plot", tmp_path / "front.svg")
@@ -113,6 +121,7 @@ def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypat
         ("simulate --shots 0", ["shots", "0"]),
         ("simulate --export counts.csv", ["--shots"]),
         ("simulate --device absent.toml", ["absent.toml"]),
+        ("optimize --vary delta 3 9 --most-leakage 0.01", ["most_leakage", "transmon"]),
         ("optimize --vary delta 9 3", ["delta", "3"]),
         ("optimize --vary delta 3 9 --plot front.docx", ["--plot", ".docx"]),
         ("optimize --vary delta 3 9 --goal destructiveness", ["least_fidelity"]),

@@ -14,6 +14,13 @@ TRANSMON = qnd.Readout(
     model="transmon", drive=0.216, duration=80, basis="dressed", discriminator="calibrated"
 )
 
+# A reader's copy of the released chapter reads this device's search from the stored results.
+RELEASED_DEVICE = {
+    **{"qubit_model": "transmon", "detuning_mhz": 1400, "anharmonicity_mhz": -300, "t1_us": 40},
+    **{"kappa_mhz": 12, "chain_efficiency": 0.7, "photons": 2, "duration_ns": 60},
+    **{"detuning_range_mhz": [1000, 1600], "duration_range_ns": [40, 140], "evaluations": 16},
+}
+
 
 def stored(name, **changed):
     return paper.StoredResults("sm6b", changed).get(name)
@@ -61,7 +68,8 @@ def test_a_result_is_given_only_for_the_parameters_that_made_it():
     assert stored("leakage", efficiency=0.5) is None
     assert stored("leakage", profile="paper") is None
     assert paper.StoredResults("sm6b", {"seed": 2}).counts("counts") is None
-    other_device = paper.StoredResults("design", {"kappa_mhz": 5})
+    assert paper.StoredResults("design", RELEASED_DEVICE).get("search")
+    other_device = paper.StoredResults("design", RELEASED_DEVICE | {"kappa_mhz": 5})
     assert other_device.get("search") is None
     assert other_device.get("improvement")
 
@@ -89,10 +97,10 @@ def test_a_fresh_tomography_is_saved_as_the_stored_one_is():
 def test_fresh_searches_are_saved_as_the_stored_ones_are():
     readout = qnd.Readout(model="dispersive", delta=4, kappa=0.5, duration=8)
     best = qnd.optimize(readout, {"drive": (0.1, 0.2)}, evaluations=1)
-    results = paper.StoredResults("design", {})
+    results = paper.StoredResults("design", RELEASED_DEVICE)
     stages = paper.design.stage_results(readout, {"driven harder": best})
     assert set(stages) == set(results.get("improvement"))
     assert paper.design.readouts_of(stages) == [readout, best.readout]
     assert stages["qndness"][1] == best.instrument.qndness > stages["qndness"][0]
     found = paper.design.search_results(best, [best, best]).drop_vars(["drive", "tried_drive"])
-    assert set(found) == {n for n in results.get("search") if not n.endswith(("_mhz", "_ns"))}
+    assert set(found) >= {n for n in results.get("search") if not n.endswith(("_mhz", "_ns"))}

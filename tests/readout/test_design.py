@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qnd_lib as qnd
+from qnd_lib.readout.design.search import Search
 
 LINEAR = qnd.Readout(model="dispersive", kappa=0.5, drive=0.2, duration=12, gamma=0.003)
 
@@ -47,6 +48,15 @@ def test_the_leakage_limit_holds_the_drive_below_its_bound():
     assert best.worst_leakage == pytest.approx(best.instrument.leakage, abs=1e-6)
     assert best.at_limit == ("most_leakage",)
     assert max(best.tried, key=lambda row: row["qndness"])["drive"] > 0.2
+
+
+def test_moving_a_chip_under_its_measured_lifetime_warns():
+    chip = qnd.Device(
+        **{"qubit_mhz": 5000, "anharmonicity_mhz": -250, "cavity_mhz": 7000, "chi_mhz": 1},
+        **{"kappa_mhz": 2, "t1_us": 10, "photons": 1, "duration_ns": 100},
+    )
+    with pytest.warns(UserWarning, match="t1_us=10 stays as kappa_mhz varies.*own_t1_us"):
+        Search(chip, {"kappa_mhz": (1, 3)})
 
 
 def test_the_least_destructive_pulse_is_the_shortest_that_reaches_the_fidelity():

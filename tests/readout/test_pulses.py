@@ -85,6 +85,28 @@ def test_trajectories_follow_a_shaped_pulse(short, agreement):
     assert agreement(counts, readout.replace(envelope=np.conj(readout.envelope))) < 1e-6
 
 
+def test_a_shaped_pulse_on_a_circuit_is_that_of_its_dispersive_limit(agreement):
+    chip = qnd.Device(
+        **{"qubit_mhz": 5000, "anharmonicity_mhz": -250, "cavity_mhz": 7000, "chi_mhz": 1},
+        **{"kappa_mhz": 4, "filter_mhz": 200, "photons": 1, "duration_ns": 120},
+        **{"envelope": SHAPED["envelope"], "record_tail_ns": 60, "clear_ns": 120},
+    )
+    readout = chip.readout
+    pulls = model_of(readout).pulls
+    linear = readout.replace(
+        **{"model": "dispersive", "anharmonicity": -1.5, "cavity_frequency": None},
+        **{"filter_width": None, "delta": 2 / (pulls[1] - pulls[0]), "cavity_detuning": 0},
+    )
+    ours, due = qnd.mean_response(readout), qnd.mean_response(linear)
+    np.testing.assert_allclose(ours.field, due.field, atol=0.01)
+    assert ours.photons_left.max() < 1e-3 * ours.photons.max()
+    fidelity = qnd.exact_instrument(linear).fidelity
+    assert qnd.exact_instrument(readout).fidelity == pytest.approx(fidelity, abs=2e-3)
+    counts = qnd.simulate_counts(readout, shots=1000, seed=6)
+    assert agreement(counts, readout) > 1e-3
+    assert agreement(counts, chip.replace(record_tail_ns=0).readout) < 1e-6
+
+
 def test_a_turning_envelope_moves_the_drive():
     plain = qnd.Readout(model="dispersive", delta=4, kappa=0.6, drive=0.2, duration=10)
     turning = plain.replace(envelope=np.exp(-0.25j * (np.arange(50) + 0.5) / 5))
