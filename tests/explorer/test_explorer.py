@@ -96,7 +96,9 @@ def test_the_transmon_has_its_own_sweep_and_follows_its_resonances(explorer):
 def test_the_chip_starts_as_measured_and_keeps_g_and_its_own_decay_as_it_moves(explorer):
     panel, requests = explorer
     panel.inputs["model"].value = "circuit"
-    assert requests.urgent[0].readout.to_dict() == pytest.approx(CHIP.readout.to_dict(), rel=1e-5)
+    for name, value in CHIP.readout.to_dict().items():
+        expected = pytest.approx(value, rel=1e-5) if isinstance(value, float) else value
+        assert getattr(requests.urgent[0].readout, name) == expected, name
     assert "qubit&nbsp;=&nbsp;5500 MHz, χ&nbsp;=&nbsp;−1.5 MHz" in panel.view.value
     assert (panel.dials["kappa"].layout.display, panel.dials["kappa_mhz"].layout.display) == (
         "none",
