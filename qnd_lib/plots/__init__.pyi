@@ -7,6 +7,7 @@ from .choi import choi_table as choi_table
 from .fit import povm_figure as povm_figure
 from .fit import residual_figure as residual_figure
 from .grid import sweep_figure as sweep_figure
+from .intervals import interval_figure as interval_figure
 from .ionization import branch_figure as branch_figure
 from .ionization import leakage_map_figure as leakage_map_figure
 from .iq import iq_figure as iq_figure

@@ -17,9 +17,8 @@ CHIP = qnd.Device(
 @pytest.fixture(scope="module")
 def file(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("slider")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("QND_CACHE", str(folder / "cache"))
-        slider = static_slider([TwoLevels(qnd.Readout(), DELTAS), Chip(CHIP, [-15, -12.5])])
+    # The explorer's notebook has cached the two-level models.
+    slider = static_slider([TwoLevels(qnd.Readout(), DELTAS), Chip(CHIP, [-15, -12.5])])
     head = (
         '<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     )

@@ -23,7 +23,8 @@ from ..grids import Floats
 from ..seam import EXACT_TOLERANCE, Filter, Model, Trial
 from ..system import Operators, System
 from .chebyshev import BATCH
-from .propagation import Evolution
+from .evolution import Evolution
+from .kernels import evolution_of
 
 #: Standard deviations of shot noise that count as the whole of its range.
 TAILS = 6.0
@@ -92,7 +93,7 @@ def _chernoff_range(
     state = system.prepared(np.diag(trial.peaks.sum(axis=1).clip(0, 1))[None])[0]
 
     def bound(s: float) -> float:
-        evolution = Evolution(model, system, record, largest_k=-1j * s)
+        evolution = evolution_of(model, system, record, largest_k=-1j * s)
         return (evolution.log_moment(state, -1j * s) + TAILS**2 / 2) / s
 
     if model.detection.counting:
@@ -135,7 +136,7 @@ def _sum_nodes(
             # The bases lie one inside the other, so their sizes tell them apart.
             sizes = [system_at(k).size for k in ks]
             evolutions = {
-                size: Evolution(model, system_at(k), record, largest_k=k, adjoint=adjoint)
+                size: evolution_of(model, system_at(k), record, largest_k=k, adjoint=adjoint)
                 for size, k in dict(zip(sizes, ks, strict=True)).items()
             }
         batches = 1 if adjoint else -(-(model.detection.inputs**2) // BATCH)

@@ -18,6 +18,10 @@ from .pulse import Drive
 if TYPE_CHECKING:
     from ..parameters import Readout
 
+#: Radians that the fastest qubit-cavity transition may turn in a step of a trajectory. The bias
+#: grows as its square, and near 2π the kicks of the measurement drive that transition resonantly.
+TURN_PER_STEP = 1.3
+
 
 @dataclasses.dataclass(frozen=True)
 class ReadoutModel(Model):
@@ -72,6 +76,16 @@ class ReadoutModel(Model):
                 f"{photons.max():.3g} photons in the cavity, which would exhaust memory"
             )
         return photons
+
+    @property
+    def least_step_rate(self) -> float:
+        """The steps per unit time that a trajectory needs for the qubit's losses and the pulse."""
+        readout = self.source
+        return max(
+            50 * (readout.gamma * (1 + 2 * readout.thermal) + 2 * readout.gamma_phi),
+            32 / readout.duration,
+            8 / readout.ramp if readout.ramp > 0.01 * readout.duration else 0,
+        )
 
     def _variant(self, **changes: object) -> Self:
         readout = copy.copy(self.source)  # Not replace(), which would repeat its warnings.

@@ -7,6 +7,7 @@ It widens for as long as the strongest link outside it changes the run.
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
 
 #: A change of a population, or a relative one of the mean field, for which the window widens.
 WINDOW_TOLERANCE = 1e-4
+#: The population that may lie on the top bare levels.
+_AT_TOP_LEVELS = 1e-5
+#: The golden rule overrates what a resonance keeps by about this factor: most of it turns back.
+_OVERRATED = 30.0
 #: The Stark phase, in radians, from which a link outside the window is tried.
 _TRIED_PHASE = 1e-3
 #: Intervals of the pulse, and of the ring-down, that each have their own occupied states.
@@ -40,6 +45,17 @@ _MOST_BARE_STATES = 10_000
 def _tails(populations: Floats) -> Floats:
     """Return the population of each state and all above it on its branch."""
     return np.cumsum(populations[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _top_share(moves: Transitions) -> Floats:
+    """Return each state's share of the two highest bare levels, or of the highest of a few."""
+    return moves.bare_levels[..., -2 if len(moves.energies) > 4 else -1 :].sum(axis=-1)
+
+
+def _fitted(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """Cut an array to this shape, or pad it with zeros."""
+    padded = np.pad(array, [(0, size) for size in shape])
+    return padded[tuple(map(slice, shape))]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -65,17 +81,21 @@ class _Run:
         return self.populations.max(axis=(0, 1))
 
     @property
+    def final(self) -> Floats:
+        return self.populations[:, -1].sum(axis=-1)
+
+    @property
     def at_top_levels(self) -> float:
-        """The greatest population of the two highest bare levels, or of the highest of a few."""
-        dressed = self.moves.dressed
-        top = dressed.populations[..., -2 if dressed.levels > 4 else -1 :].sum(axis=-1)
-        return float(np.tensordot(self.populations, top).max())
+        return float(np.tensordot(self.populations, _top_share(self.moves)).max())
+
+    def lacks(self, link: Link) -> bool:
+        sector = joined(len(self.counts), self.links)[0]
+        return bool(sector[link.low] != sector[link.high])
 
     def distance(self, other: "_Run") -> float:
-        ours, theirs = (run.populations[:, -1].sum(axis=-1) for run in (self, other))
-        levels = min(ours.shape[1], theirs.shape[1])
+        levels = min(len(self.counts), len(other.counts))
         field = np.abs(self.field - other.field).max() / max(1.0, np.abs(self.field).max())
-        return float(max(field, np.abs(ours[:, :levels] - theirs[:, :levels]).max()))
+        return float(max(field, np.abs(self.final[:, :levels] - other.final[:, :levels]).max()))
 
 
 class BranchSearch:
@@ -92,7 +112,7 @@ class BranchSearch:
         ringing = np.arange(1, _RING_DOWN_INTERVALS) ** 1.5 / self.width + length
         ringing = ringing[ringing < end - 0.5 / self.width]
         self.edges = np.union1d(np.linspace(0, length, _PULSE_INTERVALS + 1), [*ringing, end])
-        self.photons = model.linear_photons()
+        self.photons, self._photons_found = model.linear_photons(), 0
         # A shaped pulse may peak anywhere.
         turns = np.flatnonzero(np.diff(np.diff(self.photons.max(axis=0)) > 0))[:64] + 2
         times = [
@@ -110,91 +130,94 @@ class BranchSearch:
         count, branches = min(count, self.readout.fock or count), self.inputs.shape[1]
         linear = poisson.pmf(np.arange(count), self.photons[:, ::4, None]).mean(axis=1)
         dwell = np.vstack([linear, self.inputs[-1, 2:, None] * linear.mean(axis=0)]) * self.end
-        window = 2 * self.strength * np.sqrt(count) + self.width
         levels = self.readout.levels or max(self.model.first_levels, branches + 2)
-        run = self._settled(dwell, self._counts(dwell / self.end), levels, (), window)
+        run = self._settled(dwell, _fitted(self._counts(dwell / self.end), (levels,)), ())
+        window = self._first_window(run.counts)
         while outside := self._outside(run):
             window = max(2 * window, max(outside, key=lambda link: link.phase).mismatch)
             links = (*run.links, *(link for link in outside if link.mismatch <= window))
-            wider = self._settled(run.dwell, run.counts, len(run.counts), links, window)
+            wider = self._settled(run.dwell, run.counts, links)
             if wider.distance(run) < WINDOW_TOLERANCE:
                 break
             run = wider
         system = functools.cache(functools.partial(self._pruned, run))
-        return Trial(run.peaks, system, tuple(self._full_cutoffs(run)))
+        return Trial(run.peaks, system, tuple(self._full_cutoffs(run)), run.final)
+
+    def _first_window(self, counts: Integers) -> float:
+        """Return the mismatch that is resonant: the drive spreads each branch over as much."""
+        return float(2 * self.strength * np.sqrt(counts.max()) + self.width)
 
     def _outside(self, run: _Run) -> list[Link]:
-        sector = joined(len(run.counts), run.links)[0]
+        """Return the links that the run lacks, and that may matter."""
         links = run.moves.links(run.dwell, self.strength, self.width, EXACT_TOLERANCE)
-        apart = [link for link in links if sector[link.low] != sector[link.high]]
-        return [link for link in apart if link.phase > _TRIED_PHASE]
+        return [link for link in links if link.phase > _TRIED_PHASE and run.lacks(link)]
 
     def _counts(self, populations: Floats) -> Integers:
         """Return the states of each branch that hold these populations, and two to spare."""
         counts = (_tails(populations) > EXACT_TOLERANCE).sum(axis=1)
         return np.minimum(counts + 2 * (counts > 0), self.readout.fock or MAX_STATES)
 
-    def _transitions(self, counts: Integers, levels: int) -> Transitions:
-        photons = 4 * -(-(int(counts.max()) + _LOOKAHEAD) // 4)
+    def _transitions(self, counts: Integers) -> Transitions:
+        levels, photons = len(counts), 4 * -(-(int(counts.max()) + _LOOKAHEAD) // 4)
         if counts.sum() > 2 * MAX_STATES:
             raise self.model.too_large(f"more than {2 * MAX_STATES:,} dressed states")
         if levels > _MOST_LEVELS or levels * photons > _MOST_BARE_STATES:
             raise self.model.too_large(f"{levels} levels with {photons} photons each")
+        if counts.max() < self._photons_found:
+            photons = self._photons_found
+        self._photons_found = photons
         dressed = dressed_states(self.model.circuit, levels, photons)
         return Transitions(self.readout, dressed, np.flatnonzero(counts).tolist())
 
-    def _foreseen(
-        self, dwell: Floats, counts: Integers, levels: int
-    ) -> tuple[Transitions, Floats, Integers]:
-        """Add the states into which population may flow, from one new branch to the next."""
-        counts, moves = np.pad(counts, (0, levels - len(counts))), None
+    def _foreseen(self, dwell: Floats, counts: Integers) -> tuple[Transitions, Floats, Integers]:
+        """Add the states into which population may flow, and the levels that they need."""
         known = counts > 0
         while True:
-            if moves is None or counts.max() + 1 > moves.dressed.photons:
-                moves = self._transitions(counts, levels)
-            else:
-                moves = Transitions(self.readout, moves.dressed, np.flatnonzero(counts).tolist())
-            dwell = dwell[:, : moves.dressed.photons]
-            dwell = np.pad(
-                dwell, [(0, levels - len(dwell)), (0, moves.dressed.photons - dwell.shape[1])]
-            )
+            moves = self._transitions(counts)
+            dwell, known = _fitted(dwell, moves.energies.shape), _fitted(known, counts.shape)
             inflow = moves.inflow(dwell, self.strength, self.width)
             wanted = self._counts(inflow)
-            if (wanted - 2 <= counts).all() and (counts[wanted > 0] > 0).all():
+            at_top = np.vdot(dwell, _top_share(moves)) / self.end
+            if self.readout.levels is None and at_top > _AT_TOP_LEVELS / 3:
+                counts = np.pad(counts, (0, 4))
+            elif (wanted > counts + 2).any():
+                inflow /= np.maximum(1, inflow.sum(axis=1, keepdims=True))
+                dwell = np.where(known[:, None], dwell, inflow * self.end / _OVERRATED)
+                counts = np.maximum(counts, wanted)
+            else:
                 return moves, dwell, counts
-            inflow /= np.maximum(1, inflow.sum(axis=1, keepdims=True))
-            dwell = np.where(known[:, None], dwell, inflow * self.end / 3)
-            counts = np.maximum(counts, wanted)
 
-    def _settled(
-        self, dwell: Floats, counts: Integers, levels: int, links: tuple[Link, ...], window: float
-    ) -> _Run:
-        """Grow the levels, the branches and the links within the window until a run adds none."""
-        run = None
+    def _settled(self, dwell: Floats, counts: Integers, links: tuple[Link, ...]) -> _Run:
+        """Grow the levels, the branches and the resonant links until a run adds none."""
+        run, assumed = None, np.zeros(0)
         while True:
-            moves, dwell, counts = self._foreseen(dwell, counts, levels)
-            found = moves.links(dwell, self.strength, self.width, EXACT_TOLERANCE)
-            near = 2 * self.strength * np.sqrt(counts.max()) + self.width
-            links += tuple(link for link in found if link.mismatch <= near and link not in links)
+            moves, dwell, counts = self._foreseen(dwell, counts)
+            found = moves.links(dwell, self.strength, self.width, WINDOW_TOLERANCE)
+            window = self._first_window(counts)
+            links += tuple(link for link in found if link.mismatch <= window and link not in links)
+            total = np.maximum(dwell.sum(axis=1), 10 * EXACT_TOLERANCE * self.end)
+            same = run is not None and np.array_equal(counts, run.counts)
             if (
-                run is not None
-                and np.array_equal(counts, run.counts)
-                and np.array_equal(joined(levels, links), joined(levels, run.links))
+                run
+                and same
+                and not any(map(run.lacks, links))
+                and (total < _OVERRATED * assumed).all()
             ):
                 return run
-            run = self._run(moves, counts, links)
-            dwell, needed = run.dwell, self._counts(run.populations.max(axis=(0, 1)))
-            full = (needed > counts + 1) & (counts > 0)
+            run = self._run(moves, counts, links, assumed := total)
+            dwell, full = run.dwell, (self._counts(run.peaks) > counts + 1) & (counts > 0)
             counts = np.where(full, counts + counts // 6 + 3, counts)
             counts = np.minimum(counts, self.readout.fock or counts)
-            if self.readout.levels is None and run.at_top_levels > EXACT_TOLERANCE:
-                levels += 4
+            if self.readout.levels is None and run.at_top_levels > _AT_TOP_LEVELS:
+                counts = np.pad(counts, (0, 4))
 
-    def _run(self, moves: Transitions, counts: Integers, links: tuple[Link, ...]) -> _Run:
-        basis = np.arange(moves.dressed.photons) < counts[:, None]
+    def _run(
+        self, moves: Transitions, counts: Integers, links: tuple[Link, ...], total: Floats
+    ) -> _Run:
+        """Run the master equation, with the jumps that matter for a ``total`` dwell on a branch."""
+        basis = np.arange(moves.photons) < counts[:, None]
         reduction = Reduction(moves, links, self.edges[[0, -1]], basis[None])
-        dwell = np.full(basis.shape, self.end)
-        system = reduction.system(self.model.drive, dwell, EXACT_TOLERANCE / 100)
+        system = reduction.system(self.model.drive, basis * total[:, None], EXACT_TOLERANCE / 5)
         states = system.prepared(self.inputs[:, None] * np.eye(self.inputs.shape[1]))
         populations = np.zeros((len(self.inputs), len(self.times), *basis.shape))
         fields = np.zeros(populations.shape[:2], dtype=complex)
@@ -209,7 +232,7 @@ class BranchSearch:
         """Yield the states [branch, n] of each interval: all but the tails, and one more."""
         basis = np.arange(run.peaks.shape[1]) < run.counts[:, None]
         bounds = np.abs(self.times[:, None] - self.edges).argmin(axis=0)
-        for first, last in zip(bounds[:-1], bounds[1:], strict=True):
+        for first, last in itertools.pairwise(bounds):
             now = run.populations[:, first : last + 1]
             below_top = _tails(now).max(axis=(0, 1)) > tolerance
             # What is left behind at the lower end is lost, so that tail is cut later.
@@ -223,7 +246,7 @@ class BranchSearch:
     def _pruned(self, run: _Run, tolerance: float) -> System:
         occupied = np.array(list(self._occupied(run, tolerance)))
         reduction = Reduction(run.moves, run.links, self.edges, occupied)
-        return reduction.system(self.model.drive, run.dwell, tolerance / 30)
+        return reduction.system(self.model.drive, run.dwell, tolerance / 5)
 
     def _full_cutoffs(self, run: _Run) -> Iterator[str]:
         fock, levels = self.readout.fock, self.readout.levels

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ..grids import Floats, midpoints
 from ..seam import EXACT_TOLERANCE, FULL_FROM, Filter, Solver, Trial
 from ..system import MAX_STATES, Operators, System
-from .base import ReadoutModel
+from .base import TURN_PER_STEP, ReadoutModel
 from .pulse import drive_frequency
 from .staircase import Shape, Staircase, holds, union
 
@@ -23,9 +23,6 @@ from .staircase import Shape, Staircase, holds, union
 #: basis goes on to levels that are this much emptier than the tolerance.
 _TUNNELLING_MARGIN = 1e-3
 _CHECKPOINTS = 12
-#: Radians that the fastest qubit-cavity transition may turn in a step of a trajectory. The bias
-#: grows as its square, and near 2π the kicks of the measurement drive that transition resonantly.
-_TURN_PER_STEP = 1.3
 
 
 class CavityModel(ReadoutModel):
@@ -121,12 +118,10 @@ class CavityModel(ReadoutModel):
         splittings = np.sqrt(detunings**2 + 4 * (populated + 1) * trial.bright_photons)
         transition = splittings.max() + abs(readout.cavity_detuning) if self.exchanges else 0
         rates = (
-            transition / _TURN_PER_STEP,
+            transition / TURN_PER_STEP,
             readout.kappa * max(30, 2 * trial.bright_photons),
             20 * max(abs(readout.cavity_detuning + pull) for pull in self.pulls),
-            50 * (readout.gamma * (1 + 2 * readout.thermal) + 2 * readout.gamma_phi),
-            32 / readout.duration,
-            8 / readout.ramp if readout.ramp > 0.01 * readout.duration else 0,
+            self.least_step_rate,
         )
         return float(1 / max(rates))
 
