@@ -92,7 +92,7 @@ class Chip(Subject):
             raise InputError(f"chip must be a Device that has cavity_mhz, got {shown(device)}")
         check_start(device)
         derived, g = device.derived(), device.g_mhz
-        start = device.to_dict() | dict.fromkeys(("qubit_mhz", "chi_mhz", "t1_us"))
+        start: dict[str, Any] = device.to_dict() | dict.fromkeys(("qubit_mhz", "chi_mhz", "t1_us"))
         start |= {
             "chain_efficiency": start.pop("efficiency"),
             "delta": round(derived["detuning_mhz"] / g, 9),
