@@ -112,6 +112,7 @@ def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
         ({"model": "transmon"}, "cavity_mhz needs model='circuit'"),
         ({"t1_us": 500, "filter_mhz": 4000}, "t1_us=500 is impossible with filter_mhz=4000"),
         ({"t2_us": 500}, "t2_us must be at most twice the Purcell lifetime"),
+        ({"basis": "bare"}, "always dressed"),
         ({"offset_charge": "a"}, "offset_charge"),
     ],
 )

@@ -210,6 +210,8 @@ class Device:
                 raise InputError(f"{name}={given[name]:g} is not in MHz: 5 GHz is 5000")
         if self.kappa_mhz > self.cavity_mhz / 10:
             raise InputError(f"kappa_mhz={self.kappa_mhz:g} is no cavity's linewidth in MHz")
+        if self.basis == "bare":
+            raise InputError("basis='bare' does not fit a circuit: its states are always dressed")
         if self.chi_mhz == 0:
             raise InputError("chi_mhz must not be 0: the qubit would not be coupled")
         if given["anharmonicity_mhz"] >= 0:

@@ -132,7 +132,8 @@ def _measurements(fit: Fit) -> dict[str, tuple[float, float]]:
         noise = (
             np.array([math.hypot(*each) for each in (wrong, moves[:, 0, 1], moves[:, 1, 0])]) / 2
         )
-        open_range = float(np.ptp(fit.gauge_range.get("qndness", (0, 0)))) / (2 * Z)
+        q, leaked = (np.ptp(fit.gauge_range.get(key, (0, 0))) for key in ("qndness", "leakage"))
+        open_range = float(max(q, leaked - q)) / (2 * Z)
         # A cause near 0 can only be fitted too high, by about its noise, at the others' expense.
         widened = (math.hypot(each, noise.min(), open_range) for each in noise)
         spread |= dict(zip(CAUSES, widened, strict=False))
@@ -244,7 +245,7 @@ def _about_decay(row: Row, device: Device) -> str:
 _HINTS = {
     "misassignment": "the efficiency, the photon number or the discriminator may be worse",
     "excitation": "the qubit may be warmer than excited_population says, or the drive heat it",
-    "leakage": "the chip may have modes or defects that the model lacks",
+    "leakage": "the offset charge may have drifted, or the chip have modes that the model lacks",
     "infidelity": "these data cannot tell overlap from decay",
 }
 
@@ -270,6 +271,8 @@ def _cautions(fit: Fit, device: Device, rows: Mapping[str, Row]) -> Iterator[str
             f"The model predicts a leakage of {_predicted(leakage)}, which this fit cannot show "
             "and counts among the other causes; the full protocol with --method auto measures it."
         )
+    if np.ptp(leakage.predicted_range) > WORTH_A_WARNING:
+        yield "The offset charge is unknown and matters; all but the leakage is predicted at ¼."
     if device.cavity_mhz is None:
         yield f"The {device.model} model has no ionization; measured frequencies give one that has."
     if "preparation" in fit.untested and any((rows[k].unexplained or 0) > 0 for k in CAUSES[1:3]):
