@@ -81,7 +81,7 @@ class SectorEvolution(Evolution):
         """Tell which blocks are larger than ``least``, or may be fed until they are."""
         norms = block_norms(operator, self._sector, len(interval.present))
         # Populations are fed anew in each call, whereas a coherence is dropped but once.
-        np.fill_diagonal(norms, 100 * interval.reach @ norms.diagonal())
+        np.fill_diagonal(norms, 10 * interval.reach @ norms.diagonal())
         return (norms > least) & interval.present & interval.present[:, None]
 
     def _run(self, operators: Operators, k: complex, tolerance: float) -> Iterator[Operators]:
@@ -89,7 +89,7 @@ class SectorEvolution(Evolution):
         stencils = [interval.stencil for interval in self._intervals]
         length = max(max(memory(len(each.states)), 16 * len(each.offsets)) for each in stencils)
         work, order = aligned((5, length), np.float64), -1 if self.adjoint else 1
-        tables = np.diff(self._edges), self._factors(k), self._factors(-np.conj(k))
+        tables = np.diff(self._edges), np.stack([self._factors(k), self._factors(-np.conj(k))], 1)
         operators = np.ascontiguousarray(operators, dtype=complex)
         least, tolerance = 10 * tolerance, tolerance / max(1.0, len(self._edges) / 100)
         for first, last in self._calls:

@@ -40,9 +40,12 @@ class Blocks(NamedTuple):
 
 
 @compiled(inline=True)
-def _complex_step(x: Any, y: Any, re: Any, im: Any, source: Any, at: int, plane: int) -> Any:
+def _step(x: Any, y: Any, re: Any, im: Any, whole: bool, source: Any, at: int, plane: int) -> Any:
+    """Add (re + i·im) times the source to x + iy. Unless the factor is ``whole``, re is 0."""
     u, v = load_at(source, at), load_at(source, at + plane)
-    return x + re * u - im * v, y + re * v + im * u
+    if whole:
+        return x + re * u - im * v, y + re * v + im * u
+    return x - im * v, y + im * u
 
 
 @compiled(inline=True)
@@ -64,7 +67,7 @@ def _next_term(
 ) -> float:
     """Add scale·A(current) to ``previous``, and weight times that to ``result``; give its norm."""
     rows, starts, offsets, _, jump_starts, jump_offsets, jump_values = stencil
-    (left, right, arriving), (current, previous, result) = sides, terms
+    (left, right, has_real, arriving), (current, previous, result) = sides, terms
     bounds, feeds, plane = blocks.bounds, blocks.feeds, len(rows)
     stride, slices, norm = 2 * plane + SLICE, plane // SLICE, filled(0.0)
     for block in range(len(bounds)):
@@ -79,21 +82,22 @@ def _next_term(
                 x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = filled(0.0)
                 for entry in range(item(starts, own), item(starts, own + 1)):
                     at, v = here + item(offsets, entry) * stride, 16 * entry + half
+                    whole = item(has_real, entry)
                     re, im = item(left, v), item(left, v + 8)
-                    x0, y0 = _complex_step(x0, y0, re, im, current, at, plane)
+                    x0, y0 = _step(x0, y0, re, im, whole, current, at, plane)
                     re, im = item(left, v + 1), item(left, v + 9)
-                    x1, y1 = _complex_step(x1, y1, re, im, current, at + stride, plane)
+                    x1, y1 = _step(x1, y1, re, im, whole, current, at + stride, plane)
                     re, im = item(left, v + 2), item(left, v + 10)
-                    x2, y2 = _complex_step(x2, y2, re, im, current, at + 2 * stride, plane)
+                    x2, y2 = _step(x2, y2, re, im, whole, current, at + 2 * stride, plane)
                     re, im = item(left, v + 3), item(left, v + 11)
-                    x3, y3 = _complex_step(x3, y3, re, im, current, at + 3 * stride, plane)
+                    x3, y3 = _step(x3, y3, re, im, whole, current, at + 3 * stride, plane)
                 for entry in range(item(starts, other), item(starts, other + 1)):
-                    at = here + item(offsets, entry)
+                    at, whole = here + item(offsets, entry), item(has_real, entry)
                     p, q = load(right, 2 * entry), load(right, 2 * entry + 1)
-                    x0, y0 = _complex_step(x0, y0, p, q, current, at, plane)
-                    x1, y1 = _complex_step(x1, y1, p, q, current, at + stride, plane)
-                    x2, y2 = _complex_step(x2, y2, p, q, current, at + 2 * stride, plane)
-                    x3, y3 = _complex_step(x3, y3, p, q, current, at + 3 * stride, plane)
+                    x0, y0 = _step(x0, y0, p, q, whole, current, at, plane)
+                    x1, y1 = _step(x1, y1, p, q, whole, current, at + stride, plane)
+                    x2, y2 = _step(x2, y2, p, q, whole, current, at + 2 * stride, plane)
+                    x3, y3 = _step(x3, y3, p, q, whole, current, at + 3 * stride, plane)
                 for feed in range(count):
                     a, b = item(arriving, feed) + own, item(arriving, feed) + other
                     for across in range(item(jump_starts, b), item(jump_starts, b + 1)):
@@ -116,14 +120,25 @@ def _next_term(
 
 
 @compiled
-def _combine(stencil: Stencil, factors: Any, centre: float, sign: float, side: Any) -> None:
-    """Write G − centre/2 to ``side[entry, real or imaginary, row]``, conjugated if sign is −1."""
+def _combine(stencil: Stencil, factors: Any, centre: float, sides: Any) -> None:
+    """Write G − centre/2, and the conjugate for G′, as [entry, real or imaginary, row]."""
+    left, right, has_real, _ = sides
     for entry in range(len(stencil.offsets)):
+        has_real[entry] = 0
         for row in range(SLICE):
-            value = complex(-centre / 2 if stencil.offsets[entry] == 0 else 0.0)
-            for part in range(len(factors)):
-                value += factors[part] * stencil.parts[entry, part, row]
-            side[16 * entry + row], side[16 * entry + 8 + row] = value.real, sign * value.imag
+            one = other = complex(-centre / 2 if stencil.offsets[entry] == 0 else 0.0)
+            for part in range(stencil.parts.shape[1]):
+                one += factors[0, part] * stencil.parts[entry, part, row]
+                other += factors[1, part] * stencil.parts[entry, part, row]
+            at = 16 * entry + row
+            left[at], left[at + 8], right[at], right[at + 8] = (
+                one.real,
+                one.imag,
+                other.real,
+                -other.imag,
+            )
+            if one.real != 0 or other.real != 0:
+                has_real[entry] = 1
 
 
 @compiled
@@ -179,15 +194,14 @@ def advance(
 ) -> bool:
     """Take ``operators[0]`` through the steps into ``operators[1]``; False if a series failed.
 
-    ``steps`` holds their lengths and the factors [step, part] of G and of G′. ``series`` holds
+    ``steps`` holds their lengths and the factors [step, G or G′, part]. ``series`` holds
     its centre, its radius, its longest time and its tolerance.
     """
-    (lengths, left, right), (centre, radius, longest, tolerance) = steps, series
-    result, sides = work[0], (work[3], work[4], np.empty_like(blocks.feeds))
+    (lengths, factors), (centre, radius, longest, tolerance) = steps, series
+    result, sides = work[0], (work[3], work[4], stencil.offsets.copy(), blocks.feeds.copy())
     _copy(stencil.states, blocks, 0.0, operators[0], result, True)
     for step in range(len(lengths)):
-        _combine(stencil, left[step], centre, 1.0, sides[0])
-        _combine(stencil, right[step], centre, -1.0, sides[1])
+        _combine(stencil, factors[step], centre, sides)
         pieces = int(lengths[step] / longest) + 1
         time = lengths[step] / pieces
         weights = _coefficients(time * radius, -time * centre)

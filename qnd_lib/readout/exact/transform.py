@@ -133,8 +133,8 @@ def _sum_nodes(
 
     def compute(ks: Floats) -> list[Operators]:
         with serial_blas:
-            # The bases lie one inside the other, so their sizes tell them apart.
-            sizes = [system_at(k).size for k in ks]
+            # The bases lie one inside the other, so their sizes and sectors tell them apart.
+            sizes = [(system_at(k).size, system_at(k).sectors) for k in ks]
             evolutions = {
                 size: evolution_of(model, system_at(k), record, largest_k=k, adjoint=adjoint)
                 for size, k in dict(zip(sizes, ks, strict=True)).items()
@@ -142,7 +142,7 @@ def _sum_nodes(
         batches = 1 if adjoint else -(-(model.detection.inputs**2) // BATCH)
         seconds = batches * sum(evolutions[size].seconds for size in sizes)
         if seconds > model.most_seconds:
-            raise model.too_large(f"{len(ks):,} Fourier nodes on {sizes[0]} states")
+            raise model.too_large(f"{len(ks):,} Fourier nodes on {sizes[0][0]} states")
 
         def run(index: int) -> Operators:
             value = node(evolutions[sizes[index]], ks[index])

@@ -37,6 +37,8 @@ _PULSE_INTERVALS, _RING_DOWN_INTERVALS = 8, 5
 _SAMPLES_PER_INTERVAL = 2
 #: Dressed states beyond those in use, into which the golden rule looks.
 _LOOKAHEAD = 4
+#: The first basis allows for this many times the photons of a linear cavity.
+_NONLINEAR_GAIN = 1.08
 _MOST_LEVELS = 60
 #: Most bare states of H₀.
 _MOST_BARE_STATES = 10_000
@@ -45,6 +47,12 @@ _MOST_BARE_STATES = 10_000
 def _tails(populations: Floats) -> Floats:
     """Return the population of each state and all above it on its branch."""
     return np.cumsum(populations[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _least(levels: int, tolerance: float) -> Floats:
+    """Return the population [branch, 1] that matters. Leaked branches are many, and cut sooner."""
+    leaked = np.clip(10 * EXACT_TOLERANCE, tolerance, 10 * tolerance)
+    return np.where(np.arange(levels) < 2, tolerance, leaked)[:, None]
 
 
 def _top_share(moves: Transitions) -> Floats:
@@ -126,12 +134,15 @@ class BranchSearch:
 
     def trial(self) -> Trial:
         """Converge all three, and return the result."""
-        count = int(poisson.isf(EXACT_TOLERANCE, self.photons.max() + 1e-3)) + 2
+        photons = _NONLINEAR_GAIN * self.photons
+        count = int(poisson.isf(EXACT_TOLERANCE, photons.max() + 1e-3)) + 2
         count, branches = min(count, self.readout.fock or count), self.inputs.shape[1]
-        linear = poisson.pmf(np.arange(count), self.photons[:, ::4, None]).mean(axis=1)
+        linear = poisson.pmf(np.arange(count), photons[:, ::4, None]).mean(axis=1)
         dwell = np.vstack([linear, self.inputs[-1, 2:, None] * linear.mean(axis=0)]) * self.end
         levels = self.readout.levels or max(self.model.first_levels, branches + 2)
-        run = self._settled(dwell, _fitted(self._counts(dwell / self.end), (levels,)), ())
+        counts = self._counts(dwell / self.end)
+        counts[:2] = count
+        run = self._settled(dwell, _fitted(counts, (levels,)), ())
         window = self._first_window(run.counts)
         while outside := self._outside(run):
             window = max(2 * window, max(outside, key=lambda link: link.phase).mismatch)
@@ -154,7 +165,7 @@ class BranchSearch:
 
     def _counts(self, populations: Floats) -> Integers:
         """Return the states of each branch that hold these populations, and two to spare."""
-        counts = (_tails(populations) > EXACT_TOLERANCE).sum(axis=1)
+        counts = (_tails(populations) > _least(len(populations), EXACT_TOLERANCE)).sum(axis=1)
         return np.minimum(counts + 2 * (counts > 0), self.readout.fock or MAX_STATES)
 
     def _transitions(self, counts: Integers) -> Transitions:
@@ -231,12 +242,13 @@ class BranchSearch:
     def _occupied(self, run: _Run, tolerance: float) -> Iterator[NDArray[np.bool_]]:
         """Yield the states [branch, n] of each interval: all but the tails, and one more."""
         basis = np.arange(run.peaks.shape[1]) < run.counts[:, None]
+        least = _least(len(basis), tolerance)
         bounds = np.abs(self.times[:, None] - self.edges).argmin(axis=0)
         for first, last in itertools.pairwise(bounds):
             now = run.populations[:, first : last + 1]
-            below_top = _tails(now).max(axis=(0, 1)) > tolerance
+            below_top = _tails(now).max(axis=(0, 1)) > least
             # What is left behind at the lower end is lost, so that tail is cut later.
-            above_bottom = now.cumsum(axis=-1).max(axis=(0, 1)) > tolerance / 10
+            above_bottom = now.cumsum(axis=-1).max(axis=(0, 1)) > least / 10
             core = below_top & above_bottom
             wider = core.copy()
             wider[:, 1:] |= core[:, :-1]
