@@ -10,7 +10,7 @@ from peers import timed
 
 import qnd_lib as qnd
 from qnd_lib.readout.detectors import model_of
-from qnd_lib.readout.exact.transform import Transform, map_transform, signal_range
+from qnd_lib.readout.exact.transform import Transform, map_transform
 from qnd_lib.readout.exact.trial import converge
 from qnd_lib.readout.seam import EXACT_TOLERANCE
 
@@ -19,6 +19,8 @@ CASES = {case["name"]: case for case in json.loads(FILE.read_text())}
 CHIP = qnd.Readout(**CASES["slow_25_photons"]["readout"])
 #: That chip's photons and its pulse in ns.
 PHOTONS, LENGTH = 25, 720
+#: Photons, ns, and the coupling relative to that chip's.
+GROWTH = [(5, 720, 1), (25, 180, 1), (25, 2880, 1), (50, 800, 1), (75, 720, 0.5), (150, 720, 0.5)]
 
 
 def afresh(readout):
@@ -84,13 +86,21 @@ def against_qutip():
     )
 
 
-def growth(points=((5, 720), (25, 180), (25, 720), (25, 2880), (50, 800), (100, 720), (150, 720))):
+def variant(photons, length, coupling=1.0):
+    """Return that chip with another pulse. A weaker coupling keeps χ/κ and κT, and so is slower."""
+    readout = CHIP.to_dict()
+    readout["drive"] *= np.sqrt(photons / PHOTONS)
+    readout["duration"] *= length / LENGTH
+    for name in ("delta", "anharmonicity", "cavity_frequency", "filter_width", "duration"):
+        readout[name] /= coupling
+    for name in ("kappa", "drive", "cavity_detuning", "gamma"):
+        readout[name] *= coupling
+    return qnd.Readout(**readout)
+
+
+def growth(points=GROWTH):
     afresh(CHIP.replace(duration=10))
-    for photons, length in points:
-        drive, duration = CHIP.drive * np.sqrt(photons / PHOTONS), CHIP.duration * length / LENGTH
-        seconds, instrument = afresh(readout := CHIP.replace(drive=drive, duration=duration))
-        model, rule = model_of(readout), qnd.calibrate(readout)
-        reach = np.abs(signal_range(model, converge(model), rule)).max()
-        nodes = 1 + int(np.ceil(5 * reach / (2 * np.pi * rule.noise) + 0.5))
-        states = system_of(readout).size
-        yield photons, length, f"{seconds:.2f}", states, nodes, f"{instrument.leakage:.0e}"
+    for photons, length, coupling in points:
+        seconds, instrument = afresh(readout := variant(photons, length, coupling))
+        kappa_t, states = f"{readout.kappa * readout.duration:.1f}", system_of(readout).size
+        yield photons, kappa_t, coupling, f"{seconds:.2f}", states, f"{instrument.leakage:.0e}"

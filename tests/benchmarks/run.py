@@ -149,7 +149,7 @@ def circuit():
 
 
 def circuit_growth():
-    heading("Growth of a circuit's cost", "photons", "ns", "CPU (s)", "states", "nodes", "leakage")
+    heading("Growth of a circuit's cost", "photons", "κT", "g", "CPU (s)", "states", "leakage")
     for cells in circuits.growth():
         row(*cells)
 

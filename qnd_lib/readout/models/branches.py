@@ -49,12 +49,6 @@ def _tails(populations: Floats) -> Floats:
     return np.cumsum(populations[..., ::-1], axis=-1)[..., ::-1]
 
 
-def _least(levels: int, tolerance: float) -> Floats:
-    """Return the population [branch, 1] that matters. Leaked branches are many, and cut sooner."""
-    leaked = np.clip(10 * EXACT_TOLERANCE, tolerance, 10 * tolerance)
-    return np.where(np.arange(levels) < 2, tolerance, leaked)[:, None]
-
-
 def _top_share(moves: Transitions) -> Floats:
     """Return each state's share of the two highest bare levels, or of the highest of a few."""
     return moves.bare_levels[..., -2 if len(moves.energies) > 4 else -1 :].sum(axis=-1)
@@ -131,6 +125,11 @@ class BranchSearch:
         ordered = np.sort(np.concatenate(times)).clip(0, end)
         self.times = ordered[np.diff(ordered, prepend=-np.inf) > 1e-9 * end]
         self.times[-1] = end
+        reached = np.maximum.accumulate(self.photons.max(axis=0))
+        reached = np.interp(self.edges[1:], np.linspace(0, model.drive.span, len(reached)), reached)
+        #: Photons that the trial does not expect to reach by the end of each interval.
+        self._walls = poisson.isf(1e-10, 1.2 * reached + 0.1).astype(int) + 3
+        self._walls[reached > 0.9 * reached[-1]] = _MOST_BARE_STATES
 
     def trial(self) -> Trial:
         """Converge all three, and return the result."""
@@ -163,9 +162,18 @@ class BranchSearch:
         links = run.moves.links(run.dwell, self.strength, self.width, EXACT_TOLERANCE)
         return [link for link in links if link.phase > _TRIED_PHASE and run.lacks(link)]
 
+    def _least(self, levels: int, tolerance: float) -> Floats:
+        """Return the population [branch, 1] that matters.
+
+        Leaked branches are many, and wide in a bright cavity, so they are cut sooner.
+        """
+        leaked = np.clip(1e-6 * (self.photons.max() / 30) ** 2, 1e-6, 2e-5)
+        leaked = max(tolerance, leaked * min(1, tolerance / EXACT_TOLERANCE))
+        return np.where(np.arange(levels) < 2, tolerance, leaked)[:, None]
+
     def _counts(self, populations: Floats) -> Integers:
         """Return the states of each branch that hold these populations, and two to spare."""
-        counts = (_tails(populations) > _least(len(populations), EXACT_TOLERANCE)).sum(axis=1)
+        counts = (_tails(populations) > self._least(len(populations), EXACT_TOLERANCE)).sum(axis=1)
         return np.minimum(counts + 2 * (counts > 0), self.readout.fock or MAX_STATES)
 
     def _transitions(self, counts: Integers) -> Transitions:
@@ -227,7 +235,8 @@ class BranchSearch:
     ) -> _Run:
         """Run the master equation, with the jumps that matter for a ``total`` dwell on a branch."""
         basis = np.arange(moves.photons) < counts[:, None]
-        reduction = Reduction(moves, links, self.edges[[0, -1]], basis[None])
+        occupied = basis & (np.arange(moves.photons) < self._walls[:, None, None])
+        reduction = Reduction(moves, links, self.edges, occupied)
         system = reduction.system(self.model.drive, basis * total[:, None], EXACT_TOLERANCE / 5)
         states = system.prepared(self.inputs[:, None] * np.eye(self.inputs.shape[1]))
         populations = np.zeros((len(self.inputs), len(self.times), *basis.shape))
@@ -236,20 +245,28 @@ class BranchSearch:
         for at, now in enumerate(self.solve(system, states, self.times, EXACT_TOLERANCE / 100)):
             populations[:, at, reduction.kept] = np.einsum("kii->ki", now).real.clip(0)
             fields[:, at] = now[:, columns, rows] @ system.mode[rows, columns]
+        intervals = np.searchsorted(self.edges[1:-1], self.times - 1e-9 * self.end)
+        at_wall = np.arange(moves.photons) == self._walls[intervals, None] - 1
+        if (populations.sum(axis=2) * at_wall).max() > EXACT_TOLERANCE / 10:
+            self._walls = 2 * self._walls
+            return self._run(moves, counts, links, total)
         field = np.trapezoid(fields, self.times) / self.end
         return _Run(moves, counts, links, self.times, populations, field)
 
     def _occupied(self, run: _Run, tolerance: float) -> Iterator[NDArray[np.bool_]]:
-        """Yield the states [branch, n] of each interval: all but the tails, and one more."""
+        """Yield the states [branch, n] of each interval: all but the tails, and one more.
+
+        What a state holds when it is dropped is lost, so it stays until it is emptier than any
+        that matter.
+        """
         basis = np.arange(run.peaks.shape[1]) < run.counts[:, None]
-        least = _least(len(basis), tolerance)
+        least, entered = self._least(len(basis), tolerance), np.zeros_like(basis)
         bounds = np.abs(self.times[:, None] - self.edges).argmin(axis=0)
         for first, last in itertools.pairwise(bounds):
             now = run.populations[:, first : last + 1]
-            below_top = _tails(now).max(axis=(0, 1)) > least
-            # What is left behind at the lower end is lost, so that tail is cut later.
-            above_bottom = now.cumsum(axis=-1).max(axis=(0, 1)) > least / 10
-            core = below_top & above_bottom
+            above, below = _tails(now).max(axis=(0, 1)), now.cumsum(axis=-1).max(axis=(0, 1))
+            entered |= above > least
+            core = entered & (above > tolerance) & (below > tolerance / 10)
             wider = core.copy()
             wider[:, 1:] |= core[:, :-1]
             wider[:, :-1] |= core[:, 1:]

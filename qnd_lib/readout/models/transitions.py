@@ -106,7 +106,12 @@ class Transitions:
         """Estimate the population [branch, n] that arrives from other branches."""
         rates = self.readout.kappa * self.port**2 + self.decay**2 + self.heating**2
         moved = self._leaving * dwell.ravel()[self.source] * rates
-        moved += self._driven(dwell, drive, width)
+        driven, levels = self._driven(dwell, drive, width), len(dwell)
+        # A resonance cannot move more than its source holds.
+        source = self.source // self.photons
+        pair = source * levels + self.target // self.photons
+        held = dwell.sum(axis=1)[source] * width / 10
+        moved += driven * np.minimum(1, held / (np.bincount(pair, driven)[pair] + 1e-300))
         return np.bincount(self.target, moved, dwell.size).reshape(dwell.shape)
 
     def links(self, dwell: Floats, drive: float, width: float, least: float) -> list[Link]:
