@@ -52,6 +52,26 @@ def test_a_device_file_is_answered_in_its_own_units():
     assert f"Q = {truth.qndness:.5f}" in result.stdout
 
 
+def test_a_device_file_with_bare_values_points_to_the_measured_ones():
+    result = json.loads(run("simulate --json -p photons 1 --device", DEVICE).stdout)
+    assert result["leakage_range"] is None
+    assert "qubit_mhz" in result["notes"][-1]
+
+
+def test_a_measured_chip_is_checked_for_ionization():
+    line = "simulate -p qubit_mhz 4240 -p anharmonicity_mhz -250 -p chi_mhz 1 -p photons 0.5"
+    line += " -p duration_ns 100 -p offset_charge 0 --device"
+    chip = DEVICE.with_name("device_v1_measured.toml")
+    result = run(line, chip, "--json")
+    found = json.loads(result.stdout)
+    least, most = found["leakage_range"]
+    assert least <= found["leakage"] + 1e-6 < 1e-5 < 1e-3 < most
+    assert found["ionization"]["at_worst"]["qndness"] < found["qndness"]
+    assert result.stderr.startswith("Warning: ionization leaks")
+    assert "e crosses level 5" in result.stderr
+    assert f"to {most:.5f}, worst at 0.2" in run(line, chip).stdout
+
+
 def test_a_low_cutoff_is_a_one_line_warning():
     result = run("simulate --json -p fock 8")
     assert result.exit_code == 0
@@ -65,6 +85,14 @@ def test_optimize_answers_in_the_units_of_the_device(tmp_path):
     assert json.loads(result.stdout)["values"] == {"duration_ns": pytest.approx(40)}
     assert "duration_ns ended on a bound" in result.stderr
     assert (tmp_path / "best.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_optimize_limits_the_photons_left_and_says_what_holds_it():
+    line = f"optimize {LINEAR} --vary drive 0.05 0.6 --most-photons-left 0.2 --most-photons 5"
+    best = json.loads(run(line, "--json").stdout)
+    assert 0.195 < best["photons_left"] <= 0.2
+    assert (best["at_limit"], best["at_bound"]) == (["most_photons_left"], [])
+    assert "held by --most-photons-left" in run(line).stdout
 
 
 def test_optimize_draws_the_trade_off(tmp_path):
@@ -113,6 +141,7 @@ def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypat
         ("simulate --shots 0", ["shots", "0"]),
         ("simulate --export counts.csv", ["--shots"]),
         ("simulate --device absent.toml", ["absent.toml"]),
+        ("optimize --vary delta 3 9 --most-leakage 0.01", ["most_leakage", "transmon"]),
         ("optimize --vary delta 9 3", ["delta", "3"]),
         ("optimize --vary delta 3 9 --plot front.docx", ["--plot", ".docx"]),
         ("optimize --vary delta 3 9 --goal destructiveness", ["least_fidelity"]),

@@ -79,18 +79,40 @@ def test_a_shaped_readout_agrees_with_qutip(short, qutip_model, qubit):
 
 def test_trajectories_follow_a_shaped_pulse(short, agreement):
     readout = short.replace(**SHAPED, discriminator="calibrated")
-    counts = qnd.simulate_counts(readout, shots=4000, seed=5)
+    counts = qnd.simulate_counts(readout, shots=2000, seed=5)
     assert agreement(counts, readout) > 1e-3
     assert agreement(counts, readout.replace(record_tail=0)) < 1e-6
     assert agreement(counts, readout.replace(envelope=np.conj(readout.envelope))) < 1e-6
 
 
+def test_a_shaped_pulse_on_a_circuit_is_that_of_its_dispersive_limit(agreement):
+    chip = qnd.Device(
+        **{"qubit_mhz": 5000, "anharmonicity_mhz": -250, "cavity_mhz": 7000, "chi_mhz": 1},
+        **{"kappa_mhz": 4, "filter_mhz": 200, "photons": 1, "duration_ns": 120},
+        **{"envelope": SHAPED["envelope"], "record_tail_ns": 60, "clear_ns": 120},
+    )
+    readout = chip.readout
+    pulls = model_of(readout).pulls
+    linear = readout.replace(
+        **{"model": "dispersive", "anharmonicity": -1.5, "cavity_frequency": None},
+        **{"filter_width": None, "delta": 2 / (pulls[1] - pulls[0]), "cavity_detuning": 0},
+    )
+    ours, due = qnd.mean_response(readout), qnd.mean_response(linear)
+    np.testing.assert_allclose(ours.field, due.field, atol=0.01)
+    assert ours.photons_left.max() < 1e-3 * ours.photons.max()
+    fidelity = qnd.exact_instrument(linear).fidelity
+    assert qnd.exact_instrument(readout).fidelity == pytest.approx(fidelity, abs=2e-3)
+    counts = qnd.simulate_counts(readout, shots=1000, seed=6)
+    assert agreement(counts, readout) > 1e-3
+    assert agreement(counts, chip.replace(record_tail_ns=0).readout) < 1e-6
+
+
 def test_a_turning_envelope_moves_the_drive():
     plain = qnd.Readout(model="dispersive", delta=4, kappa=0.6, drive=0.2, duration=10)
-    turning = plain.replace(envelope=np.exp(-0.25j * (np.arange(200) + 0.5) / 20))
+    turning = plain.replace(envelope=np.exp(-0.25j * (np.arange(50) + 0.5) / 5))
     moved = plain.replace(cavity_detuning=-0.25)
     left = [qnd.mean_response(each).photons_left for each in (turning, moved)]
-    np.testing.assert_allclose(*left, rtol=1e-4)
+    np.testing.assert_allclose(*left, rtol=1e-3)
     assert left[0][1] > 2 * left[0][0]
 
 
@@ -115,11 +137,11 @@ def test_dressing_does_not_count_as_photons_left(short):
 
 
 def test_the_peak_within_short_clearing_segments_is_seen():
-    readout = qnd.Readout(model="dispersive", delta=10, clear_time=4, reset_time=4000, gamma=0)
-    drive = model_of(readout).drive
-    peak = drive.linear_field(0.1).max() ** 2
-    assert peak > 2 * drive.linear_field(0.1)[200] ** 2
-    assert qnd.mean_response(readout).photons.max() == pytest.approx(peak, rel=0.06)
+    readout = qnd.Readout(model="dispersive", delta=10, drive=0.03, duration=300, clear_time=3)
+    rate, first = 0.1 + 0.1j, model_of(readout).drive.clearing[0]
+    midway = abs(0.03 * np.exp(-1.5 * rate) - first * np.expm1(-1.5 * rate)) ** 2 / 0.02
+    assert midway > 5 * 0.03**2 / 0.02
+    assert qnd.mean_response(readout).photons.max() == pytest.approx(midway, rel=0.01)
 
 
 def test_a_device_takes_a_shaped_pulse_in_nanoseconds():

@@ -9,13 +9,15 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...errors import InputError, check_integer, check_numbers, shown
+from ..detectors import model_of
 from ..exact import response_of
+from ..exact.trial import converge
 from ..grids import Floats
 from ..models.circuit import CircuitModel
 from ..parameters import Readout
@@ -36,12 +38,16 @@ if TYPE_CHECKING:
 
 #: Leakage from which a warning is given, and below which a crossing is not worth a search.
 WORTH_A_WARNING, _NEGLIGIBLE = 1e-3, 1e-6
+#: Estimated leakage below which the names of the levels are clear without a ring-down.
+_FAINT = 1e-4
 #: A crossing is named if a ring-down through it would take it with this chance.
 _NOTABLE = 1e-3
 #: Photon number up to which first crossings are looked for, unless the pulse goes further.
 _HEADROOM = 100
 #: Solutions of the master equation that one check may use.
 MOST_RUNS = 10
+#: Beyond this photon number a run on a resonance is dear, and the estimate alone finds its top.
+_CHEAP_PHOTONS = 24
 #: H₀ is even in n_g and has the period 1.
 _NODES, _FINE = np.linspace(0, 0.5, 7), np.linspace(0, 0.5, 201)
 
@@ -54,10 +60,11 @@ class Ionization:
     ----------
     leakage_range, worst_offset_charge
         The least and the greatest leakage found over n_g, and the n_g of the greatest.
-    leakages
-        The exact leakage at each n_g that was computed.
+    leakages, estimated
+        The leakage at each n_g that was computed. It is exact, but at the ``estimated`` n_g, where
+        the master equation was too large and it is as in :func:`leakage_map`.
     ring_down
-        The ring-down, in 1/g, after which these hold: the readout's own, or a longer one.
+        The ring-down, in 1/g, after which these hold near a crossing: the readout's, or longer.
     first_crossings
         For ``"g"`` and ``"e"``, the first notable crossing at the readout's own n_g, or None. It
         has ``photons``, the ``level`` that it leads to, and the ``quanta`` that this takes.
@@ -71,6 +78,7 @@ class Ionization:
 
     readout: Readout
     leakages: dict[float, float]
+    estimated: tuple[float, ...]
     ring_down: float
     first_crossings: dict[str, Crossing | None]
     resonance: Crossing | None
@@ -92,15 +100,15 @@ class Ionization:
         least, most = self.leakage_range
         if most < WORTH_A_WARNING:
             return None
-        cause = ""
+        cause, rough = "", "an estimated " * (self.worst_offset_charge in self.estimated)
         if crossing := self.resonance:
             cause = (
                 f", where {'ge'[crossing.branch]} crosses level {crossing.level} at "
                 f"{crossing.photons:.3g} photons"
             )
         return (
-            f"{'ionization' if cause else 'the readout'} leaks {most:.2%} (mean of g and e) at the "
-            f"offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
+            f"{'ionization' if cause else 'the readout'} leaks {rough}{most:.2%} (mean of g and e) "
+            f"at the offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -108,13 +116,14 @@ class Ionization:
 
         def plain(crossing: Crossing | None) -> dict[str, Any] | None:
             keys = ("branch", "level", "photons", "quanta")
-            return crossing and {key: getattr(crossing, key) for key in keys}
+            return {key: getattr(crossing, key) for key in keys} if crossing else None
 
         return {
             "offset_charge": self.readout.offset_charge,
             "first_crossings": {name: plain(first) for name, first in self.first_crossings.items()},
             "searched_photons": self.photons,
             "leakages": [list(pair) for pair in self.leakages.items()],
+            "estimated": list(self.estimated),
             "longer_ring_down": self.ring_down > self.readout.reset_time,
             "worst_offset_charge": self.worst_offset_charge,
             "resonance": plain(self.resonance),
@@ -136,6 +145,7 @@ def ionization_text(found: dict[str, Any]) -> str:
         )
     least, *_, most = sorted(2 * [leakage for _, leakage in found["leakages"]])
     where = f", worst at {found['worst_offset_charge']:.3f}" if most >= 5e-6 else ""
+    where += " (in part estimated from the spectrum)" * bool(found["estimated"])
     rung = ", after a ring-down" if found["longer_ring_down"] else ""
     lines.append(f"  leakage over all offset charges{rung}: {least:.5f} to {most:.5f}{where}")
     return "\n".join(lines)
@@ -167,9 +177,13 @@ def _resonant_charges(readout: Readout, photons: int, means: Iterable[float]) ->
     for branch in (0, 1):
         for level in range(2, levels):
             spread = bare[:, level] - bare[:, branch]
-            for quanta in range(round(spread.min() / cavity), round(spread.max() / cavity) + 1):
-                for n in {max(round(mean), quanta) for mean in means} & {*range(photons + 1)}:
-                    shift = shifts[:, level, n - quanta] - shifts[:, branch, n]
+            for quanta in range(
+                max(1, round(spread.min() / cavity)), round(spread.max() / cavity) + 1
+            ):
+                for n in {max(round(mean), quanta) for mean in means} & {*range(photons)}:
+                    # A little above n, since no crossing lies below the foot of the higher branch.
+                    higher = shifts[:, level, n - quanta : n - quanta + 2]
+                    shift = (higher - shifts[:, branch, n : n + 2]) @ [0.75, 0.25]
                     distance = spread + np.interp(_FINE, _NODES, shift)
                     for i in np.flatnonzero(distance[:-1] * distance[1:] < 0):
                         yield float(_FINE[i] - _FINE[1] * distance[i] / np.diff(distance)[i])
@@ -207,57 +221,88 @@ def _folded(charge: float) -> float:
     return round(abs(charge - round(charge)), 12)
 
 
-def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
-    same = charge == _folded(vars(readout)["offset_charge"])
-    with warnings.catch_warnings(action="ignore"):  # It has given them once.
-        changed = readout.replace(reset_time=ring_down, **{} if same else {"offset_charge": charge})
-    return max(0.0, float(response_of(changed).populations[:2, -1, 2:].sum() / 2))
+def _own_leakage(readout: Readout) -> float:
+    final = converge(model_of(readout)).final
+    if final is None:
+        final = response_of(readout).populations[:, -1]
+    return max(0.0, float(final[:2, 2:].sum() / 2))
 
 
-@functools.lru_cache(maxsize=64)
-def _survey(readout: Readout) -> tuple[dict[float, float], float, Crossing | None]:
-    """Return the exact leakage at each telling n_g, the ring-down, and the worst's cause."""
-    (photons, peak), own = _spectrum_for(readout), _folded(vars(readout)["offset_charge"])
+class _Survey:
+    """The exact leakage ``found`` at each telling n_g, and the ``ring_down`` near a crossing."""
 
-    @functools.cache
-    def chances(charge: float) -> dict[Crossing, float]:
-        return transitions(readout, branches_of(circuit_of(readout, charge), photons))
+    def __init__(self, readout: Readout) -> None:
+        self.readout, self.ring_down = readout, readout.reset_time
+        self.photons, self.peak = _spectrum_for(readout)
+        self.chances = functools.cache(self._chances)
+        self.found: dict[float, float] = {}
+        self.estimated: set[float] = set()
+        own = _folded(readout.offset_charge)
+        resonant = _resonant_charges(readout, self.photons, (self.peak / 2, self.peak))
+        charges = (own, *_NODES.tolist(), *(round(x, 4) for x in resonant))
+        estimates = {charge: self.estimate(charge) for charge in charges}
+        if max(estimates.values()) > WORTH_A_WARNING / 2 and self.photons > _CHEAP_PHOTONS:
+            self._climb(estimates, self.estimate, len(estimates) + 4)
+        ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
+        if (crossing := self.cause(ranked[0])) and estimates[ranked[0]] > _FAINT:
+            decays = 2 + math.log(max(1, self.peak / crossing.photons))
+            self.ring_down = max(self.ring_down, readout.clear_time + decays / readout.kappa)
 
-    def cause(charge: float) -> Crossing | None:
-        crossing = max(chances(charge), key=chances(charge).__getitem__, default=None)
-        return crossing if crossing and chances(charge)[crossing] > _NEGLIGIBLE else None
+        self.found[own] = self.exact(own)
+        peaks: dict[tuple[int, int], float] = {}
+        for charge in ranked:
+            if (crossing := self.cause(charge)) and estimates[charge] > estimates[ranked[0]] / 3:
+                peaks.setdefault((crossing.branch, crossing.level), charge)
+        telling = list(peaks.values())[: 3 - (self.photons > _CHEAP_PHOTONS) - (self.photons > 64)]
+        if self.found[own] > 5 * _NEGLIGIBLE:
+            # Leakage without a resonance changes slowly, and most between the ends of the range.
+            telling += [min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0])))]
+            telling += [0.0, 0.5] * (not peaks)
+        self.found |= {charge: self.exact(charge) for charge in telling}
+        if max(self.found.values()) > WORTH_A_WARNING / 2 and self.photons <= _CHEAP_PHOTONS:
+            self._climb(self.found, self.exact, MOST_RUNS)
 
-    resonant = {round(x, 4) for x in _resonant_charges(readout, photons, (peak / 2, peak))}
-    estimates = {x: estimated_leakage(chances(x)) for x in (own, *_NODES.tolist(), *resonant)}
-    ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
-    ring_down, found = readout.reset_time, dict[float, float]()
+    def _chances(self, charge: float) -> dict[Crossing, float]:
+        branches = branches_of(circuit_of(self.readout, charge), self.photons)
+        return transitions(self.readout, branches)
 
-    def run(charge: float) -> None:
-        if charge not in found and len(found) < MOST_RUNS:
-            found[charge] = _exact_leakage(readout, charge, ring_down)
+    def estimate(self, charge: float) -> float:
+        return estimated_leakage(self.chances(charge))
 
-    if not cause(ranked[0]):
-        run(own)
-        for charge in (0.0, 0.5) if found[own] > _NEGLIGIBLE else ():
-            run(charge)
-        return found, ring_down, None
-    if estimates[ranked[0]] > 10 * _NEGLIGIBLE:
-        ring_down = max(ring_down, readout.clear_time + (2 + math.log1p(peak)) / readout.kappa)
-    run(own)
-    run(min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0]))))
-    peaks: dict[tuple[int, int], float] = {}
-    for charge in ranked:
-        if (crossing := cause(charge)) and estimates[charge] > estimates[ranked[0]] / 30:
-            peaks.setdefault((crossing.branch, crossing.level), charge)
-    for charge in list(peaks.values())[:4]:
-        run(charge)
-    while len(found) < MOST_RUNS:
-        crossing = cause(worst := max(found, key=found.__getitem__))
-        step = _next_to_try(found, _width(readout, worst, crossing) / 2) if crossing else None
-        if step is None or found[worst] < 10 * _NEGLIGIBLE:
-            break
-        run(step)
-    return dict(sorted(found.items())), ring_down, cause(max(found, key=found.__getitem__))
+    def cause(self, charge: float) -> Crossing | None:
+        """Return the crossing that is most likely to be taken, if any is."""
+        chances = self.chances(charge)
+        crossing = max(chances, key=chances.__getitem__, default=None)
+        return crossing if crossing and chances[crossing] > _NEGLIGIBLE else None
+
+    def exact(self, charge: float) -> float:
+        changes = {"reset_time": self.ring_down} if self.estimate(charge) > _FAINT else {}
+        if charge != _folded(self.readout.offset_charge):
+            changes["offset_charge"] = charge
+        with warnings.catch_warnings(action="ignore"):  # It has given them once.
+            changed = self.readout.replace(**changes)
+        try:
+            return _own_leakage(changed)
+        except InputError:  # An ionized transmon needs more states, which may be too many.
+            if not changes:
+                raise
+            self.estimated.add(charge)
+            return self.estimate(charge)
+
+    def _climb(
+        self, known: dict[float, float], leakage: Callable[[float], float], most: int
+    ) -> None:
+        """Add values on the way to the top of the highest peak, until ``most`` are known."""
+        while len(known) < most and (
+            crossing := self.cause(top := max(known, key=known.__getitem__))
+        ):
+            step = _next_to_try(known, _width(self.readout, top, crossing) / 2)
+            if step is None:
+                return
+            known[step] = leakage(step)
+
+
+_survey = functools.lru_cache(maxsize=64)(_Survey)
 
 
 def leakage_range(readout: Readout) -> tuple[float, float]:
@@ -266,9 +311,8 @@ def leakage_range(readout: Readout) -> tuple[float, float]:
     A model without an offset charge has just its own.
     """
     if readout.model != "circuit":
-        own = float(response_of(readout).populations[:2, -1, 2:].sum() / 2)
-        return own, own
-    leakages = _survey(readout)[0].values()
+        return (own := _own_leakage(readout)), own
+    leakages = _survey(readout).found.values()
     return min(leakages), max(leakages)
 
 
@@ -286,13 +330,15 @@ def _circuit_readout(setup: Any) -> Readout:
     return readout
 
 
-def ionization(setup: Device | Readout, photons: int | None = None) -> Ionization:
+def ionization(
+    setup: Device | Readout, photons: int | None = None, *, warn: bool = True
+) -> Ionization:
     """Find where a readout ionizes its transmon, and what that costs over all offset charges.
 
     The state |j, n⟩ of branch j = g or e crosses |k, n − q⟩ where their energies meet. Crossings
     are looked for up to ``photons``: by default 100, or as far as the pulse goes. Leakage is the
     population above e, averaged over the inputs g and e. It comes from the master equation at up
-    to ten offset charges, which the spectrum picks, and from 0.1 % on there is a warning.
+    to ten offset charges, which the spectrum picks, and from 0.1 % on it warns, if ``warn``.
 
     Examples
     --------
@@ -304,25 +350,25 @@ def ionization(setup: Device | Readout, photons: int | None = None) -> Ionizatio
     """
     readout = _circuit_readout(setup)
     if photons is not None:
-        photons = check_integer("photons", photons, at_least=2, at_most=500)
+        photons = check_integer("photons", photons, at_least=2, at_most=300)
     with in_laboratory_units(setup):
-        response_of(readout)  # A readout that is too large is refused before any search.
-        reached, peak = _spectrum_for(readout)
-        leakages, ring_down, resonance = _survey(readout)
-    photons = photons or max(reached, _HEADROOM)
+        _own_leakage(readout)  # A readout that is too large is refused before any search.
+        survey = _survey(readout)
+    photons = photons or max(survey.photons, _HEADROOM)
     branches = branches_of(circuit_of(readout), photons)
     firsts = (branches.first_crossing(branch, readout.kappa, _NOTABLE) for branch in (0, 1))
     result = Ionization(
         readout=readout,
-        leakages=dict(leakages),
-        ring_down=ring_down,
+        leakages=dict(sorted(survey.found.items())),
+        estimated=tuple(sorted(survey.estimated)),
+        ring_down=survey.ring_down,
         first_crossings=dict(zip("ge", firsts, strict=True)),
-        resonance=resonance,
+        resonance=survey.cause(max(survey.found, key=survey.found.__getitem__)),
         branches=branches,
         photons=photons,
-        peak_photons=peak,
+        peak_photons=survey.peak,
     )
-    if result.warning:
+    if warn and result.warning:
         warnings.warn(result.warning, stacklevel=2)
     return result
 
@@ -331,9 +377,9 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
     """Estimate the leakage [qubit_mhz, photons] from the crossings of the spectrum alone.
 
     Each is passed as in Landau and Zener's formula, by a Poisson law of photons around the mean
-    field. This shows where the resonances lie, at the device's offset charge; :func:`ionization`
-    gives exact values. All else stays as the device has it, χ or g among it. Where no dispersive
-    circuit has these numbers, the result is NaN.
+    field. This shows where the resonances lie at the device's offset charge, but not what leaks
+    where branches only come close; :func:`ionization` gives exact values. All else stays as the
+    device has it, χ or g among it. It is NaN where no dispersive circuit has these numbers.
     """
     import xarray as xr
 
@@ -341,7 +387,7 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
         raise InputError(f"device must be a Device, got {shown(device)}")
     _circuit_readout(device)
     frequencies = check_numbers("qubit_mhz", qubit_mhz, at_least=100)
-    means = check_numbers("photons", photons, above=0, at_most=400)
+    means = check_numbers("photons", photons, above=0, at_most=200)
     values: Floats = np.full((len(frequencies), len(means)), np.nan)
     lasting = dict.fromkeys(("t1_us", "own_t1_us", "t2_us"))
     for row, frequency in zip(values, frequencies, strict=True):
