@@ -71,7 +71,9 @@ def qutip_instrument(readout, system, ks, spacing):
         node[..., 0, 0], node[..., 1, 1] = np.diag(first.diagonal()), second
         node[0, 1, 0, 1], node[1, 0, 1, 0] = first[0, 1] * turn, first[1, 0] / turn
         node *= np.exp(-(k**2) * length / 2)
-    return Transform(spacing, maps[0], maps[1:]).between([0])[::-1]
+    return Transform(spacing, maps[0], maps[1:]).between([0])[
+        np.argsort(qnd.calibrate(readout).labels)
+    ]
 
 
 def against_qutip():

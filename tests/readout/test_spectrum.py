@@ -38,3 +38,21 @@ def test_branch_e_leaves_the_well_where_scqubits_finds_it():
     spectrum = dressed_spectrum(BareCircuit(24200, 220, 7500, 160.5, 0), 16, 90)
     assert np.argmax(spectrum.mean_level[1] > 3) in (85, 86)
     assert spectrum.mean_level[0].max() < 1
+
+
+def test_no_high_branch_takes_over_g_at_a_narrow_crossing():
+    circuit = BareCircuit(81.84614230038726, 1.5460531226536727, 48.98362084009682)
+    mean_level = dressed_spectrum(circuit, 14, 10).mean_level[0]
+    assert mean_level.max() > 1
+    assert mean_level[-1] < 0.1
+
+
+def test_slices_of_energy_give_the_eigenstates_of_the_whole():
+    circuit, levels, photons = BareCircuit(17805, 305, 4791, 234, 0.2), 8, 60
+    spectrum, (bare, charge) = dressed_spectrum(circuit, levels, photons), circuit.transmon(levels)
+    a = np.diag(np.sqrt(np.arange(1, fock := spectrum.states.shape[-1])), 1)
+    whole = np.diag(np.add.outer(bare, circuit.cavity * np.arange(fock)).ravel())
+    values = np.linalg.eigvalsh(whole + circuit.coupling * np.kron(charge, a + a.T))
+    assert np.abs(spectrum.energies[..., None] + values[0] - values).min(axis=-1).max() < 1e-3
+    overlaps = spectrum.overlaps(spectrum.states).reshape(levels * photons, -1)
+    np.testing.assert_allclose(overlaps, np.eye(levels * photons), atol=1e-4)

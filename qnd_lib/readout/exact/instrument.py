@@ -57,7 +57,8 @@ def exact_instrument(readout: Detector) -> ExactInstrument:
 
     ``upsilon[n, i, j, k, l]`` is ⟨i|ρ|j⟩ at the end for the input |k⟩⟨l|, summed over the records
     with outcome n. Its elements are good to about 1e-6, and coherences with the emptiest leaked
-    levels to about 1e-4. Cutoffs left as None are converged, and the result's ``fock`` and
+    levels to about 1e-4; a circuit's are good to 1e-5 or, if strongly driven, a few 1e-4.
+    Cutoffs left as None are converged, and the result's ``fock`` and
     ``levels`` say which were used; one that is set too low warns.
 
     Examples

@@ -164,6 +164,8 @@ def dressed_spectrum(circuit: BareCircuit, levels: int, photons: int) -> Spectru
     """Diagonalise H₀ on ``levels`` transmon levels; return the first ``photons`` of each branch.
 
     Branch j starts at the state most like |j, 0⟩, and climbs by the largest element of a†.
+    Its factor √n is left out: at a narrow crossing that would let a high branch, which arrives
+    with few photons, take over a low one.
     """
     fock = photons + _SPARE_PHOTONS
     values, vectors = _eigenstates(circuit, levels, fock)
@@ -181,5 +183,5 @@ def dressed_spectrum(circuit: BareCircuit, levels: int, photons: int) -> Spectru
         found, signs = candidates[best], np.where(overlaps[branches, best] < 0, -1, 1)
         energies[:, n], free[found] = values[found], False
         states[:, n] = signs[:, None, None] * vectors[found]
-        wanted = raised(states[:, n])
+        wanted[..., 0], wanted[..., 1:] = 0, states[:, n, :, :-1]
     return Spectrum(energies - values[0], states)
