@@ -96,7 +96,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     if isinstance(setup, Device):
         notes = [_CONVENTIONS] if setup.cavity_mhz else [_CONVENTIONS, _NO_IONIZATION]
         result |= {"device": setup.to_dict(), "derived": setup.derived(), "notes": notes}
-    return result | _ionization(setup, result["readout"])
+    return result | _ionization(setup, readout.to_dict())
 
 
 def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:

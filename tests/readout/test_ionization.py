@@ -3,7 +3,7 @@ import pytest
 
 import qnd_lib as qnd
 from qnd_lib import plots
-from qnd_lib.readout.design import ionization as module
+from qnd_lib.readout.design import offset_charge as module
 from qnd_lib.readout.design.crossings import branches_of, circuit_of
 from qnd_lib.readout.models.spectrum import BareCircuit
 
@@ -80,7 +80,7 @@ def test_a_resonance_too_large_to_simulate_is_estimated_and_says_so(monkeypatch)
             raise qnd.InputError("too large")
         return 0.0
 
-    monkeypatch.setattr(module, "_own_leakage", refuse_all_but_the_own)
+    monkeypatch.setattr(module, "own_leakage", refuse_all_but_the_own)
     found = qnd.ionization(CHIP.replace(duration_ns=301), photons=10, warn=False)
     assert found.warning.startswith("ionization leaks an estimated")
     assert "estimated" in repr(found)

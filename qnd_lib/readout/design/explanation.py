@@ -16,7 +16,8 @@ from ...tomography.fit import Fit
 from ...tomography.intervals import Z
 from ..exact import exact_instrument, instrument_of
 from .device import Device, in_laboratory_units
-from .ionization import WORTH_A_WARNING, leakage_range
+from .ionization import leakage_range
+from .offset_charge import WORTH_A_WARNING
 
 #: What may be unknown, and the greatest value that is tried.
 UNKNOWNS = {"efficiency": 1.0, "photons": 150.0}
