@@ -165,6 +165,11 @@ def test_refusals(changes, message):
         SMALL.replace(**changes)
 
 
+def test_a_run_of_days_is_refused():
+    with pytest.raises(InputError, match="too large to simulate"):
+        qnd.exact_instrument(SMALL.replace(duration=1e9))
+
+
 def test_a_narrow_filter_warns():
     with pytest.warns(UserWarning, match="not much wider than kappa"):
         SMALL.replace(filter_width=0.5)

@@ -79,7 +79,7 @@ class Interval:
         self._owner = np.repeat(np.arange(len(sizes)), padded)
         states, number = np.full(padded.sum(), -1), np.full(system.size, -1)
         self._centres, self._widths = np.zeros((2, len(sizes)))
-        values = system.pulse.values(np.linspace(*times, 33)[1:-1])
+        values = system.pulse.values(np.linspace(times[0], times[1], 33)[1:-1])
         strongest = values[np.linalg.norm(values, axis=1).argmax()]
         for each in np.flatnonzero(sizes):
             own = np.flatnonzero(occupied & (sector == each))

@@ -17,7 +17,7 @@ from scipy.stats import poisson
 
 from ..grids import Floats, subdivide
 from ..seam import EXACT_TOLERANCE, FULL_FROM, Solver, Trial
-from ..system import MAX_STATES, Operators, System
+from ..system import MAX_STATES, Matrix, Operators, System
 from .reduction import Reduction, joined
 from .transitions import Integers, Link, Transitions, dressed_states
 
@@ -54,7 +54,7 @@ def _top_share(moves: Transitions) -> Floats:
     return moves.bare_levels[..., -2 if len(moves.energies) > 4 else -1 :].sum(axis=-1)
 
 
-def _fitted(array: Floats, shape: tuple[int, ...]) -> Floats:
+def _fitted(array: Matrix, shape: tuple[int, ...]) -> Matrix:
     """Cut an array to this shape, or pad it with zeros."""
     padded = np.pad(array, [(0, size) for size in shape])
     return padded[tuple(map(slice, shape))]
@@ -195,6 +195,8 @@ class BranchSearch:
             moves = self._transitions(counts)
             dwell, known = _fitted(dwell, moves.energies.shape), _fitted(known, counts.shape)
             inflow = moves.inflow(dwell, self.strength, self.width)
+            lifetimes = self.readout.gamma * self.end * np.arange(len(counts))[:, None]
+            inflow /= np.maximum(1, lifetimes / 10)
             wanted = self._counts(inflow)
             at_top = np.vdot(dwell, _top_share(moves)) / self.end
             if self.readout.levels is None and at_top > _AT_TOP_LEVELS / 3:

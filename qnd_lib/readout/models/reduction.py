@@ -40,7 +40,7 @@ class Reduction:
     def __init__(
         self, moves: Transitions, links: Iterable[Link], times: Floats, occupied: NDArray[np.bool_]
     ) -> None:
-        kept = occupied.any(axis=0)
+        kept = np.asarray(occupied.any(axis=0))
         kept[: max(2, np.flatnonzero(kept.any(axis=1))[-1] + 1), 0] = True
         self.moves, self.kept = moves, kept
         self.level, self.photons = np.nonzero(kept)

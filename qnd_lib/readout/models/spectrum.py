@@ -7,9 +7,9 @@ All energies are in one unit, which may be any.
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh, eigh_tridiagonal
 from scipy.optimize import brentq, linear_sum_assignment
 
@@ -101,17 +101,18 @@ class Spectrum:
             some = listed[first : first + _KETS_AT_ONCE]
             photons = _span(some.any(axis=(0, 1)))
             near = np.flatnonzero(self._reached[:, photons].any(axis=1))
-            product = np.tensordot(some[..., photons], states[near, :, photons], [(1, 2), (1, 2)])
+            product = np.tensordot(some[..., photons], states[near, :, photons], ((1, 2), (1, 2)))
             amplitudes[first : first + _KETS_AT_ONCE, near] = product
         return amplitudes.reshape(*kets.shape[:-2], -1)
 
     @functools.cached_property
-    def _reached(self) -> NDArray[np.bool_]:
+    def _reached(self) -> Any:
         """Whether each state has any amplitude on each bare photon number."""
         return self.states.any(axis=2).reshape(self.energies.size, -1)
 
 
-def _span(used: NDArray[np.bool_]) -> slice:
+def _span(used: Any) -> slice:
+    """Return the slice from the first true element to the last."""
     return slice(used.argmax(), len(used) - used[::-1].argmax())
 
 
@@ -178,7 +179,7 @@ def dressed_spectrum(circuit: BareCircuit, levels: int, photons: int) -> Spectru
         near = np.abs(values - expected[:, None]).min(axis=0) < circuit.cavity / 4
         candidates = np.flatnonzero(free & near if (free & near).sum() >= levels else free)
         span = _span(wanted.any(axis=(0, 1)))
-        overlaps = np.tensordot(wanted[..., span], vectors[candidates, :, span], [(1, 2), (1, 2)])
+        overlaps = np.tensordot(wanted[..., span], vectors[candidates, :, span], ((1, 2), (1, 2)))
         branches, best = linear_sum_assignment(overlaps**2, maximize=True)
         found, signs = candidates[best], np.where(overlaps[branches, best] < 0, -1, 1)
         energies[:, n], free[found] = values[found], False

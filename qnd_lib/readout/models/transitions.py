@@ -112,7 +112,7 @@ class Transitions:
         pair = source * levels + self.target // self.photons
         held = dwell.sum(axis=1)[source] * width / 10
         moved += driven * np.minimum(1, held / (np.bincount(pair, driven)[pair] + 1e-300))
-        return np.bincount(self.target, moved, dwell.size).reshape(dwell.shape)
+        return np.bincount(self.target, moved, dwell.size).astype(float).reshape(dwell.shape)
 
     def links(self, dwell: Floats, drive: float, width: float, least: float) -> list[Link]:
         """Return the links along which the drive moves more than ``least``, strongest first."""
