@@ -50,6 +50,16 @@ def test_the_leakage_limit_holds_the_drive_below_its_bound():
     assert max(best.tried, key=lambda row: row["qndness"])["drive"] > 0.2
 
 
+def test_the_leakage_limit_of_a_circuit_holds_at_other_offset_charges_too():
+    chip = qnd.Device(
+        **{"qubit_mhz": 4240, "anharmonicity_mhz": -250, "cavity_mhz": 6999, "chi_mhz": 1},
+        **{"kappa_mhz": 6, "photons": 0.5, "duration_ns": 100, "offset_charge": 0},
+    )
+    scores = Search(chip, {"photons": (0.5, 1)}, most_leakage=1e-3).scores(np.zeros(1))
+    assert scores["leakage"] < 1e-5
+    assert scores["worst_leakage"] > 1e-3
+
+
 def test_moving_a_chip_under_its_measured_lifetime_warns():
     chip = qnd.Device(
         **{"qubit_mhz": 5000, "anharmonicity_mhz": -250, "cavity_mhz": 7000, "chi_mhz": 1},
