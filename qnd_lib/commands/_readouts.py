@@ -41,6 +41,7 @@ A device file, with measured numbers (the page "Your real chip" has all):
   photons = 2.5
 """
 
+_FEW_PHOTONS = 10
 _CONVENTIONS = (
     "Here the resonances are 2χ apart, η = 1 at the quantum limit, and F = 1 − [P(1|g) + P(0|e)]/2."
 )
@@ -80,7 +81,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     from ..readout.exact import response_of
     from ..readout.exact.discriminator import calibration
 
-    readout = instrument.readout
+    readout = setup.readout if isinstance(setup, Device) else setup
     model = model_of(readout)
     discriminator = calibration(model)[0]
     names = ("fidelity", "qndness", "destructiveness", "leakage", "fock", "levels")
@@ -95,7 +96,7 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     if isinstance(setup, Device):
         notes = [_CONVENTIONS] if setup.cavity_mhz else [_CONVENTIONS, _NO_IONIZATION]
         result |= {"device": setup.to_dict(), "derived": setup.derived(), "notes": notes}
-    return result | _ionization(setup, result["readout"])
+    return result | _ionization(setup, readout.to_dict())
 
 
 def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
@@ -105,7 +106,9 @@ def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
     if readout["model"] != "circuit" or not readout["kappa"]:
         return {"leakage_range": None, "ionization": None}
     found, at_worst = qnd.ionization(setup), None
-    if found.warning and found.worst_offset_charge != readout["offset_charge"]:
+    # One more instrument on a resonance is dear, unless the photons are few.
+    elsewhere = found.worst_offset_charge not in (readout["offset_charge"], *found.estimated)
+    if found.warning and elsewhere and found.peak_photons < _FEW_PHOTONS:
         with warnings.catch_warnings(action="ignore"):  # It has given them once.
             moved = found.readout.replace(offset_charge=found.worst_offset_charge)
         worst = qnd.exact_instrument(moved)

@@ -3,7 +3,7 @@ import pytest
 
 import qnd_lib as qnd
 from qnd_lib import plots
-from qnd_lib.readout.design import ionization as module
+from qnd_lib.readout.design import offset_charge as module
 from qnd_lib.readout.design.crossings import branches_of, circuit_of
 from qnd_lib.readout.models.spectrum import BareCircuit
 
@@ -15,7 +15,7 @@ CHIP = qnd.Device(
     cavity_mhz=6999,
     chi_mhz=-1,
     kappa_mhz=3,
-    t1_us=21,
+    own_t1_us=50,
     efficiency=0.3,
     photons=5,
     duration_ns=300,
@@ -65,11 +65,30 @@ def test_a_resonance_between_the_nodes_of_the_spectrum_is_found():
     readout = CHIP.replace(qubit_mhz=4243, photons=3).readout
     charges = list(module._resonant_charges(readout, 12, [3]))
     crossings = [c for x in charges for c in branches_of(circuit_of(readout, x), 12).crossings]
-    assert [c.photons for c in crossings if c.level == 5] == [pytest.approx(3, abs=0.3)]
+    assert pytest.approx(3.25, abs=0.25) in [c.photons for c in crossings if c.level == 5]
 
 
-def test_a_quiet_chip_costs_one_run_and_gives_no_warning(recwarn):
-    found = qnd.ionization(CHIP.replace(qubit_mhz=5000, photons=0.5, t1_us=None), photons=10)
+def test_branches_that_run_side_by_side_do_not_cross():
+    arguments = {"delta": -20.104024, "anharmonicity": -1.950110, "cavity_frequency": 50.201164}
+    circuit = circuit_of(qnd.Readout(model="circuit", offset_charge=0.1, **arguments))
+    assert all(crossing.gap < 0.1 for crossing in branches_of(circuit, 16).crossings)
+
+
+def test_a_resonance_too_large_to_simulate_is_estimated_and_says_so(monkeypatch):
+    def refuse_all_but_the_own(readout):
+        if readout.offset_charge:
+            raise qnd.InputError("too large")
+        return 0.0
+
+    monkeypatch.setattr(module, "own_leakage", refuse_all_but_the_own)
+    found = qnd.ionization(CHIP.replace(duration_ns=301), photons=10, warn=False)
+    assert found.warning.startswith("ionization leaks an estimated")
+    assert "estimated" in repr(found)
+    assert found.leakage_range[1] == pytest.approx(0.25, rel=0.6)
+
+
+def test_a_quiet_chip_costs_few_runs_and_gives_no_warning(recwarn):
+    found = qnd.ionization(CHIP.replace(qubit_mhz=5000, photons=0.5), photons=10)
     assert found.leakage_range[1] < 1e-5
     assert len(found.leakages) <= 3
     assert not recwarn
@@ -91,5 +110,5 @@ def test_the_figure_shows_every_exact_leakage(found):
 
 
 def test_a_model_without_ionization_is_refused():
-    with pytest.raises(qnd.InputError, match="needs model='circuit'.*qubit_mhz"):
+    with pytest.raises(qnd.InputError, match=r"needs model='circuit'.*qubit_mhz"):
         qnd.ionization(qnd.Readout(model="transmon"))

@@ -112,6 +112,7 @@ def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
         ({"model": "transmon"}, "cavity_mhz needs model='circuit'"),
         ({"t1_us": 500, "filter_mhz": 4000}, "t1_us=500 is impossible with filter_mhz=4000"),
         ({"t2_us": 500}, "t2_us must be at most twice the Purcell lifetime"),
+        ({"basis": "bare"}, "always dressed"),
         ({"offset_charge": "a"}, "offset_charge"),
     ],
 )
@@ -123,7 +124,7 @@ def test_impossible_chips_are_refused_in_laboratory_units(changes, words):
 def test_the_engines_refusals_are_reworded():
     chip = qnd.Device(**CHIP | {"photons": 1e5})
     with (
-        pytest.raises(qnd.InputError, match="^photons=100000") as caught,
+        pytest.raises(qnd.InputError, match=r"^photons=100000") as caught,
         in_laboratory_units(chip),
     ):
         qnd.exact_instrument(chip.readout)

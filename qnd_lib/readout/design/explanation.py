@@ -16,7 +16,8 @@ from ...tomography.fit import Fit
 from ...tomography.intervals import Z
 from ..exact import exact_instrument, instrument_of
 from .device import Device, in_laboratory_units
-from .ionization import WORTH_A_WARNING, leakage_range
+from .ionization import leakage_range
+from .offset_charge import WORTH_A_WARNING
 
 #: What may be unknown, and the greatest value that is tried.
 UNKNOWNS = {"efficiency": 1.0, "photons": 150.0}
@@ -127,15 +128,16 @@ def _measurements(fit: Fit) -> dict[str, tuple[float, float]]:
     shots = counts.total_shots / (1 if fit.bootstrap else circuits)
     spread = {name: fit.std.get(quantifiers.get(name, name), 0.0) for name in known}
     if fit.upsilon_std is not None:
-        moves = np.einsum("niikk->nik", fit.upsilon_std) ** 2
-        variances = {
-            "misassignment": moves[:, 0, 0].sum() - moves[0, 0, 0] + moves[:, 1, 1].sum(),
-            "decay": moves[:, 0, 1].sum(),
-            "excitation": moves[:, 1, 0].sum(),
-        }
-        variances["misassignment"] -= moves[1, 1, 1]
-        open_range = float(np.ptp(fit.gauge_range.get("qndness", (0, 0)))) / (2 * Z)
-        spread |= {k: math.hypot(math.sqrt(abs(v)) / 2, open_range) for k, v in variances.items()}
+        moves = np.einsum("niikk->nik", fit.upsilon_std)
+        wrong = [moves[n, k, k] for k in (0, 1) for n in range(len(moves)) if n != k]
+        noise = (
+            np.array([math.hypot(*each) for each in (wrong, moves[:, 0, 1], moves[:, 1, 0])]) / 2
+        )
+        q, leaked = (np.ptp(fit.gauge_range.get(key, (0, 0))) for key in ("qndness", "leakage"))
+        open_range = float(max(q, leaked - q)) / (2 * Z)
+        # A cause near 0 can only be fitted too high, by about its noise, at the others' expense.
+        widened = (math.hypot(each, noise.min(), open_range) for each in noise)
+        spread |= dict(zip(CAUSES, widened, strict=False))
     blur = 0 if fit.bootstrap else values["infidelity"]
     return {
         name: (value, max(spread[name], math.sqrt((value + blur + 1 / shots) / (2 * shots))))
@@ -244,7 +246,7 @@ def _about_decay(row: Row, device: Device) -> str:
 _HINTS = {
     "misassignment": "the efficiency, the photon number or the discriminator may be worse",
     "excitation": "the qubit may be warmer than excited_population says, or the drive heat it",
-    "leakage": "the chip may have modes or defects that the model lacks",
+    "leakage": "the offset charge may have drifted, or the chip have modes that the model lacks",
     "infidelity": "these data cannot tell overlap from decay",
 }
 
@@ -270,10 +272,12 @@ def _cautions(fit: Fit, device: Device, rows: Mapping[str, Row]) -> Iterator[str
             f"The model predicts a leakage of {_predicted(leakage)}, which this fit cannot show "
             "and counts among the other causes; the full protocol with --method auto measures it."
         )
+    if np.ptp(leakage.predicted_range) > WORTH_A_WARNING:
+        yield "The offset charge is unknown and matters; all but the leakage is predicted at ¼."
     if device.cavity_mhz is None:
         yield f"The {device.model} model has no ionization; measured frequencies give one that has."
     if "preparation" in fit.untested and any((rows[k].unexplained or 0) > 0 for k in CAUSES[1:3]):
-        yield "Preparation was not tested: its errors would look like equal decay and excitation."
+        yield "Preparation was not tested: its errors, if any, are charged to decay and excitation."
     if waited and waited > device.reset_ns:
         yield f"The circuits wait {waited} ns after a readout, and reset_ns is {device.reset_ns:g}."
     if fit.poor:
@@ -318,7 +322,10 @@ def explain(fit: Fit, device: Device, unknown: str | None = None) -> Explanation
         if device.cavity_mhz and device.offset_charge is None:
             ends = (*leakage_range(device.readout), predicted["leakage"])
             ranges["leakage"] = min(ends), max(ends)
-        rows = {k: Row(*data.get(k, (None, None)), predicted[k], ranges[k]) for k in predicted}
+        rows = {}
+        for name, value in predicted.items():
+            measured, std = data.get(name, (None, None))
+            rows[name] = Row(measured, std, value, ranges[name])
         said = [_about_fitted(fitted, device, _SYMBOLS.get(matched, matched))] if fitted else []
         if not fitted or fitted.status == "unreachable":
             said.append(_about(matched, rows[matched]))

@@ -1,23 +1,15 @@
-"""Ionization of a transmon by its readout: where the branches cross, and what leaks at worst.
-
-A resonance may be narrower in offset charge than any affordable grid. So the spectrum says where
-each one lies and which matter, and the master equation is solved only there.
-"""
+"""Ionization of a transmon by its readout: where the branches cross, and what leaks at worst."""
 
 import contextlib
 import dataclasses
-import functools
 import math
 import warnings
-from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...errors import InputError, check_integer, check_numbers, shown
-from ..exact import response_of
 from ..grids import Floats
-from ..models.circuit import CircuitModel
 from ..parameters import Readout
 from .crossings import (
     Branches,
@@ -25,25 +17,18 @@ from .crossings import (
     branches_of,
     circuit_of,
     estimated_leakage,
-    photon_paths,
-    photons_reached,
     transitions,
 )
 from .device import Device, in_laboratory_units
+from .offset_charge import WORTH_A_WARNING, own_leakage, spectrum_for, survey_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
-#: Leakage from which a warning is given, and below which a crossing is not worth a search.
-WORTH_A_WARNING, _NEGLIGIBLE = 1e-3, 1e-6
 #: A crossing is named if a ring-down through it would take it with this chance.
 _NOTABLE = 1e-3
 #: Photon number up to which first crossings are looked for, unless the pulse goes further.
 _HEADROOM = 100
-#: Solutions of the master equation that one check may use.
-MOST_RUNS = 10
-#: H₀ is even in n_g and has the period 1.
-_NODES, _FINE = np.linspace(0, 0.5, 7), np.linspace(0, 0.5, 201)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,10 +39,11 @@ class Ionization:
     ----------
     leakage_range, worst_offset_charge
         The least and the greatest leakage found over n_g, and the n_g of the greatest.
-    leakages
-        The exact leakage at each n_g that was computed.
+    leakages, estimated
+        The leakage at each n_g that was computed. It is exact, but at the ``estimated`` n_g, where
+        the master equation was too large and it is as in :func:`leakage_map`.
     ring_down
-        The ring-down, in 1/g, after which these hold: the readout's own, or a longer one.
+        The ring-down, in 1/g, after which these hold near a crossing: the readout's, or longer.
     first_crossings
         For ``"g"`` and ``"e"``, the first notable crossing at the readout's own n_g, or None. It
         has ``photons``, the ``level`` that it leads to, and the ``quanta`` that this takes.
@@ -71,6 +57,7 @@ class Ionization:
 
     readout: Readout
     leakages: dict[float, float]
+    estimated: tuple[float, ...]
     ring_down: float
     first_crossings: dict[str, Crossing | None]
     resonance: Crossing | None
@@ -92,15 +79,15 @@ class Ionization:
         least, most = self.leakage_range
         if most < WORTH_A_WARNING:
             return None
-        cause = ""
+        cause, rough = "", "an estimated " * (self.worst_offset_charge in self.estimated)
         if crossing := self.resonance:
             cause = (
                 f", where {'ge'[crossing.branch]} crosses level {crossing.level} at "
                 f"{crossing.photons:.3g} photons"
             )
         return (
-            f"{'ionization' if cause else 'the readout'} leaks {most:.2%} (mean of g and e) at the "
-            f"offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
+            f"{'ionization' if cause else 'the readout'} leaks {rough}{most:.2%} (mean of g and e) "
+            f"at the offset charge {self.worst_offset_charge:.3f}{cause}; the least is {least:.2%}"
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -108,13 +95,14 @@ class Ionization:
 
         def plain(crossing: Crossing | None) -> dict[str, Any] | None:
             keys = ("branch", "level", "photons", "quanta")
-            return crossing and {key: getattr(crossing, key) for key in keys}
+            return {key: getattr(crossing, key) for key in keys} if crossing else None
 
         return {
             "offset_charge": self.readout.offset_charge,
             "first_crossings": {name: plain(first) for name, first in self.first_crossings.items()},
             "searched_photons": self.photons,
             "leakages": [list(pair) for pair in self.leakages.items()],
+            "estimated": list(self.estimated),
             "longer_ring_down": self.ring_down > self.readout.reset_time,
             "worst_offset_charge": self.worst_offset_charge,
             "resonance": plain(self.resonance),
@@ -136,128 +124,10 @@ def ionization_text(found: dict[str, Any]) -> str:
         )
     least, *_, most = sorted(2 * [leakage for _, leakage in found["leakages"]])
     where = f", worst at {found['worst_offset_charge']:.3f}" if most >= 5e-6 else ""
+    where += " (in part estimated from the spectrum)" * bool(found["estimated"])
     rung = ", after a ring-down" if found["longer_ring_down"] else ""
     lines.append(f"  leakage over all offset charges{rung}: {least:.5f} to {most:.5f}{where}")
     return "\n".join(lines)
-
-
-def _spectrum_for(readout: Readout) -> tuple[int, float]:
-    """Return the photon numbers that the spectrum must hold, and the greatest mean among them."""
-    model = CircuitModel(readout)
-    detunings = (readout.cavity_detuning + pull for pull in model.pulls)
-    peak = max(float(model.drive.linear_field(detuning).max()) ** 2 for detuning in detunings)
-    photons = 0
-    while photons < photons_reached(peak):
-        photons = 4 * math.ceil(photons_reached(peak) / 4)  # Round, so that pulses share spectra.
-        peak = float(photon_paths(readout, branches_of(circuit_of(readout), photons))[1].max())
-    return photons, peak
-
-
-def _resonant_charges(readout: Readout, photons: int, means: Iterable[float]) -> Iterator[float]:
-    """Yield each n_g at which a higher branch crosses g or e at one of these photon numbers.
-
-    A distance between branches is that of the bare levels, which is cheap at any n_g, plus a
-    shift by the cavity, which is smooth.
-    """
-    nodes = np.array([branches_of(circuit_of(readout, x), photons).energies for x in _NODES])
-    levels, cavity = nodes.shape[1], circuit_of(readout).cavity
-    bare = np.array([circuit_of(readout, x).transmon(levels)[0] for x in _FINE])
-    at_nodes = np.array([circuit_of(readout, x).transmon(levels)[0] for x in _NODES])
-    shifts = nodes - at_nodes[:, :, None]
-    for branch in (0, 1):
-        for level in range(2, levels):
-            spread = bare[:, level] - bare[:, branch]
-            for quanta in range(round(spread.min() / cavity), round(spread.max() / cavity) + 1):
-                for n in {max(round(mean), quanta) for mean in means} & {*range(photons + 1)}:
-                    shift = shifts[:, level, n - quanta] - shifts[:, branch, n]
-                    distance = spread + np.interp(_FINE, _NODES, shift)
-                    for i in np.flatnonzero(distance[:-1] * distance[1:] < 0):
-                        yield float(_FINE[i] - _FINE[1] * distance[i] / np.diff(distance)[i])
-
-
-def _width(readout: Readout, charge: float, crossing: Crossing) -> float:
-    """Return the change of n_g that moves a crossing by the spread of the photon number."""
-    near = np.clip([charge - 0.02, charge + 0.02], 0, 0.5)
-    ends = [circuit_of(readout, x).transmon(crossing.level + 1)[0][-1] for x in near]
-    linewidth = max(crossing.slope * math.sqrt(crossing.photons), readout.kappa, crossing.gap)
-    return min(0.08, float(linewidth * np.ptp(near) / (np.ptp(ends) + 1e-12)))
-
-
-def _next_to_try(found: dict[float, float], width: float) -> float | None:
-    """Return the next n_g on the way to the top of the highest peak, or None at the top."""
-    best = max(found, key=found.__getitem__)
-    sides = []
-    for sign in (-1, 1):
-        near = [x for x in found if 0 < sign * (x - best) < 1.6 * width]
-        step = round(min(max(best + sign * width, 0.0), 0.5), 4)
-        if not near and step != best:
-            return step
-        # At an end of the range, the other side is the mirror image.
-        sides.append(min(near, key=lambda x: abs(x - best), default=None))
-    if sides[0] is None or sides[1] is None:
-        return None
-    charges = [sides[0], best, sides[1]]
-    curve = np.polyfit(charges, np.log([found[x] + 1e-12 for x in charges]), 2)
-    top = round(float(-curve[1] / (2 * curve[0])), 4) if curve[0] < 0 else best
-    gain = np.polyval(curve, top) - np.polyval(curve, best)
-    return top if gain > 0.005 and top not in found else None
-
-
-def _folded(charge: float) -> float:
-    return round(abs(charge - round(charge)), 12)
-
-
-def _exact_leakage(readout: Readout, charge: float, ring_down: float) -> float:
-    same = charge == _folded(vars(readout)["offset_charge"])
-    with warnings.catch_warnings(action="ignore"):  # It has given them once.
-        changed = readout.replace(reset_time=ring_down, **{} if same else {"offset_charge": charge})
-    return max(0.0, float(response_of(changed).populations[:2, -1, 2:].sum() / 2))
-
-
-@functools.lru_cache(maxsize=64)
-def _survey(readout: Readout) -> tuple[dict[float, float], float, Crossing | None]:
-    """Return the exact leakage at each telling n_g, the ring-down, and the worst's cause."""
-    (photons, peak), own = _spectrum_for(readout), _folded(vars(readout)["offset_charge"])
-
-    @functools.cache
-    def chances(charge: float) -> dict[Crossing, float]:
-        return transitions(readout, branches_of(circuit_of(readout, charge), photons))
-
-    def cause(charge: float) -> Crossing | None:
-        crossing = max(chances(charge), key=chances(charge).__getitem__, default=None)
-        return crossing if crossing and chances(charge)[crossing] > _NEGLIGIBLE else None
-
-    resonant = {round(x, 4) for x in _resonant_charges(readout, photons, (peak / 2, peak))}
-    estimates = {x: estimated_leakage(chances(x)) for x in (own, *_NODES.tolist(), *resonant)}
-    ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
-    ring_down, found = readout.reset_time, dict[float, float]()
-
-    def run(charge: float) -> None:
-        if charge not in found and len(found) < MOST_RUNS:
-            found[charge] = _exact_leakage(readout, charge, ring_down)
-
-    if not cause(ranked[0]):
-        run(own)
-        for charge in (0.0, 0.5) if found[own] > _NEGLIGIBLE else ():
-            run(charge)
-        return found, ring_down, None
-    if estimates[ranked[0]] > 10 * _NEGLIGIBLE:
-        ring_down = max(ring_down, readout.clear_time + (2 + math.log1p(peak)) / readout.kappa)
-    run(own)
-    run(min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0]))))
-    peaks: dict[tuple[int, int], float] = {}
-    for charge in ranked:
-        if (crossing := cause(charge)) and estimates[charge] > estimates[ranked[0]] / 30:
-            peaks.setdefault((crossing.branch, crossing.level), charge)
-    for charge in list(peaks.values())[:4]:
-        run(charge)
-    while len(found) < MOST_RUNS:
-        crossing = cause(worst := max(found, key=found.__getitem__))
-        step = _next_to_try(found, _width(readout, worst, crossing) / 2) if crossing else None
-        if step is None or found[worst] < 10 * _NEGLIGIBLE:
-            break
-        run(step)
-    return dict(sorted(found.items())), ring_down, cause(max(found, key=found.__getitem__))
 
 
 def leakage_range(readout: Readout) -> tuple[float, float]:
@@ -266,9 +136,8 @@ def leakage_range(readout: Readout) -> tuple[float, float]:
     A model without an offset charge has just its own.
     """
     if readout.model != "circuit":
-        own = float(response_of(readout).populations[:2, -1, 2:].sum() / 2)
-        return own, own
-    leakages = _survey(readout)[0].values()
+        return (own := own_leakage(readout)), own
+    leakages = survey_of(readout).found.values()
     return min(leakages), max(leakages)
 
 
@@ -286,13 +155,15 @@ def _circuit_readout(setup: Any) -> Readout:
     return readout
 
 
-def ionization(setup: Device | Readout, photons: int | None = None) -> Ionization:
+def ionization(
+    setup: Device | Readout, photons: int | None = None, *, warn: bool = True
+) -> Ionization:
     """Find where a readout ionizes its transmon, and what that costs over all offset charges.
 
     The state |j, n⟩ of branch j = g or e crosses |k, n − q⟩ where their energies meet. Crossings
     are looked for up to ``photons``: by default 100, or as far as the pulse goes. Leakage is the
     population above e, averaged over the inputs g and e. It comes from the master equation at up
-    to ten offset charges, which the spectrum picks, and from 0.1 % on there is a warning.
+    to ten offset charges, which the spectrum picks, and from 0.1 % on it warns, if ``warn``.
 
     Examples
     --------
@@ -304,25 +175,25 @@ def ionization(setup: Device | Readout, photons: int | None = None) -> Ionizatio
     """
     readout = _circuit_readout(setup)
     if photons is not None:
-        photons = check_integer("photons", photons, at_least=2, at_most=500)
+        photons = check_integer("photons", photons, at_least=2, at_most=300)
     with in_laboratory_units(setup):
-        response_of(readout)  # A readout that is too large is refused before any search.
-        reached, peak = _spectrum_for(readout)
-        leakages, ring_down, resonance = _survey(readout)
-    photons = photons or max(reached, _HEADROOM)
+        own_leakage(readout)  # A readout that is too large is refused before any search.
+        survey = survey_of(readout)
+    photons = photons or max(survey.photons, _HEADROOM)
     branches = branches_of(circuit_of(readout), photons)
     firsts = (branches.first_crossing(branch, readout.kappa, _NOTABLE) for branch in (0, 1))
     result = Ionization(
         readout=readout,
-        leakages=dict(leakages),
-        ring_down=ring_down,
+        leakages=dict(sorted(survey.found.items())),
+        estimated=tuple(sorted(survey.estimated)),
+        ring_down=survey.ring_down,
         first_crossings=dict(zip("ge", firsts, strict=True)),
-        resonance=resonance,
+        resonance=survey.cause(max(survey.found, key=survey.found.__getitem__)),
         branches=branches,
         photons=photons,
-        peak_photons=peak,
+        peak_photons=survey.peak,
     )
-    if result.warning:
+    if warn and result.warning:
         warnings.warn(result.warning, stacklevel=2)
     return result
 
@@ -331,9 +202,9 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
     """Estimate the leakage [qubit_mhz, photons] from the crossings of the spectrum alone.
 
     Each is passed as in Landau and Zener's formula, by a Poisson law of photons around the mean
-    field. This shows where the resonances lie, at the device's offset charge; :func:`ionization`
-    gives exact values. All else stays as the device has it, χ or g among it. Where no dispersive
-    circuit has these numbers, the result is NaN.
+    field. This shows where the resonances lie at the device's offset charge, but not what leaks
+    where branches only come close; :func:`ionization` gives exact values. All else stays as the
+    device has it, χ or g among it. It is NaN where no dispersive circuit has these numbers.
     """
     import xarray as xr
 
@@ -341,7 +212,7 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
         raise InputError(f"device must be a Device, got {shown(device)}")
     _circuit_readout(device)
     frequencies = check_numbers("qubit_mhz", qubit_mhz, at_least=100)
-    means = check_numbers("photons", photons, above=0, at_most=400)
+    means = check_numbers("photons", photons, above=0, at_most=200)
     values: Floats = np.full((len(frequencies), len(means)), np.nan)
     lasting = dict.fromkeys(("t1_us", "own_t1_us", "t2_us"))
     for row, frequency in zip(values, frequencies, strict=True):
@@ -349,7 +220,7 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
             brightest = device.replace(
                 qubit_mhz=frequency, photons=means[-1], excited_population=0, **lasting
             ).readout
-            branches = branches_of(circuit_of(brightest), _spectrum_for(brightest)[0])
+            branches = branches_of(circuit_of(brightest), spectrum_for(brightest)[0])
             for at, mean in enumerate(means):
                 scale = math.sqrt(mean / means[-1])
                 row[at] = estimated_leakage(transitions(brightest, branches, scale))
