@@ -79,7 +79,7 @@ def test_a_shaped_readout_agrees_with_qutip(short, qutip_model, qubit):
 
 def test_trajectories_follow_a_shaped_pulse(short, agreement):
     readout = short.replace(**SHAPED, discriminator="calibrated")
-    counts = qnd.simulate_counts(readout, shots=2000, seed=5)
+    counts = qnd.simulate_counts(readout, shots=6000, seed=5)
     assert agreement(counts, readout) > 1e-3
     assert agreement(counts, readout.replace(record_tail=0)) < 1e-6
     assert agreement(counts, readout.replace(envelope=np.conj(readout.envelope))) < 1e-6

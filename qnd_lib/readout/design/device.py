@@ -222,7 +222,10 @@ class Device:
 
     def _doubts(self) -> Iterator[str]:
         if self.cavity_mhz is None:
-            strongest, critical = max(map(abs, self.envelope or (1,))), self.critical_photons
+            strongest, critical = (
+                max(map(abs, self.readout.envelope or (1,))),
+                self.critical_photons,
+            )
             exchanges = MODELS[self.readout.model].exchanges
             if exchanges and self.photons * strongest**2 > _NEAR_CRITICAL * critical:
                 yield (
