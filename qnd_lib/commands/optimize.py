@@ -74,7 +74,7 @@ def _warn(optima: list["Optimum"]) -> None:
     "--most-photons-left", type=float, metavar="N", help="A limit on the photons left at the end."
 )
 @click.option(
-    "--most-leakage", type=float, metavar="P", help="A limit on the leakage, at any offset charge."
+    "--most-leakage", type=float, metavar="P", help="A limit on the leakage, over offset charges."
 )
 @click.option(
     "--evaluations", type=int, metavar="N", help="Of each refinement.  [default: 40 a parameter]"

@@ -41,8 +41,8 @@ def optimize(
     most_photons_left
         An upper limit on the photons in the cavity when the readout ends, for either input.
     most_leakage
-        An upper limit on the population above e, averaged over the inputs. For a circuit it holds
-        at every offset charge, since that drifts: it is the top of ``leakage_range``.
+        An upper limit on the population above e, averaged over the inputs. For a circuit it is
+        on the greatest that :func:`ionization` finds over the offset charge, since that drifts.
     evaluations
         The most instruments that the refinement may compute; by default 40 for each parameter.
     client, progress
