@@ -137,7 +137,7 @@ def test_menus_and_a_typed_detuning(controls):
     controls.type("delta", -6.5)
     controls.wait_for(model="dispersive", discriminator="optimized", delta=-6.5)
     controls.type("delta", 0)
-    controls.view.expect(controls.status).to_contain_text("delta must not be 0")
+    controls.view.expect(controls.status).to_contain_text("detuning must not be 0")
 
 
 @pytest.mark.parametrize(
