@@ -87,12 +87,13 @@ def test_the_outcomes_add_up_to_the_master_equation_on_a_larger_basis(detector):
     driven = [term(operator, index) for index, operator in enumerate(system.driven)]
     switched = [term(jump, index, 0.5) for index, jump in enumerate(system.switched, len(driven))]
     jumps = map(qutip.Qobj, (*system.jumps, np.sqrt(system.kappa) * system.mode))
+    method = "vern7" if system.sectors else "adams"  # Adams loses the phase of a far qubit.
     final = qutip.mesolve(
         [qutip.Qobj(system.hamiltonian), *driven],
         qutip.Qobj(system.prepared(state[None])[0]),
         pulse.edges(),
         [*jumps, *switched],
-        options={"method": "vern7", "atol": 1e-9, "rtol": 1e-8, "nsteps": 10**6},
+        options={"method": method, "atol": 1e-9, "rtol": 1e-8, "nsteps": 10**6},
     ).final_state
     inside = np.s_[: instrument.dimension, : instrument.dimension]
     expected = system.reduced(final.full(), pulse.end)[inside]
