@@ -103,7 +103,9 @@ def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of the check on ionization, which are None for a model that has none."""
     import qnd_lib as qnd
 
-    if readout["model"] != "circuit" or not readout["kappa"]:
+    from ..readout.models import MODELS
+
+    if not MODELS[readout["model"]].junction or not readout["kappa"]:
         return {"leakage_range": None, "ionization": None}
     found, at_worst = qnd.ionization(setup), None
     # One more instrument on a resonance is dear, unless the photons are few.

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..readout.exact import calibrate, mean_response, signal_law
+from ..readout.models import MODELS
 from ..readout.parameters import Readout
 
 
@@ -12,7 +13,7 @@ def law_point(readout: Readout) -> dict[str, Any]:
     A circuit adds the photons that it leaves.
     """
     law = signal_law(readout)
-    circuit = readout.model == "circuit"
+    circuit = MODELS[readout.model].junction
     return {
         "photons_left": float(mean_response(readout).photons_left.max()) if circuit else None,
         "signal": law.signal,

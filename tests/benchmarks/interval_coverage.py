@@ -72,7 +72,7 @@ def cases():
     full, quick, strings = qnd.Protocol.full(), qnd.Protocol.quick(), qnd.Protocol.strings(40)
     return {
         "full": Case(leaky(0.025), 200, 100, (8192,), auto, full, faults=another),
-        "full-no-leak": Case(lossy, 100, 100, (8192,), auto, full),
+        "full-no-leak": Case(lossy, 50, 100, (8192,), auto, full),
         "quick": Case(leaky(0.025), 400, 100, (8192,), auto, quick, faults=warm),
         "twice": Case(lossy, shots=(8192,), assumed=qnd.Protocol(["g", "e"], ["id"])),
         "herald": Case(

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from ...errors import InputError, shown
 from ...plots.style import MODEL_NAMES
+from ...readout.models import MODELS
 from ...readout.parameters import BASES, DISCRIMINATORS, Readout, check_readout
 from ..views.scene import number
 from .subject import Dials, Setting, Subject, check_start
@@ -29,7 +30,7 @@ _TRANSMON_NOTE = (
 
 def _in_words(readout: Readout) -> str:
     symbols = dict(_SYMBOLS)
-    if readout.model == "transmon":
+    if MODELS[readout.model].anharmonic:
         symbols |= {"anharmonicity": "α/g", "cavity_detuning": "Δc/g"}
     values = [f"{symbol} = {number(getattr(readout, name))}" for name, symbol in symbols.items()]
     named, usual = {*symbols, "model", "delta", "discriminator", "basis"}, Readout().to_dict()
@@ -60,7 +61,7 @@ class TwoLevels(Subject):
 
     def __init__(self, readout: Readout, deltas: Sequence[float]) -> None:
         if check_readout(readout).model not in self.models:
-            way = "choose it in the menu" if readout.model == "transmon" else "give it as chip"
+            way = "give it as chip" if MODELS[readout.model].junction else "choose it in the menu"
             raise InputError(f"the explorer cannot start from model={readout.model!r}: {way}")
         check_start(readout)
         super().__init__(readout.to_dict(), deltas)

@@ -161,10 +161,11 @@ class Device:
         given["model"] = check_choice(
             "model", default if self.model is None else self.model, MODELS
         )
-        for name in (*dict(_EITHER), "filter_mhz", "offset_charge", "model"):
-            if not measured and given[name] not in (None, *MODELS.keys() - {"circuit"}):
+        junction = MODELS[given["model"]].junction
+        for name in (*dict(_EITHER), "filter_mhz", "offset_charge", *["model"] * junction):
+            if not measured and given[name] is not None:
                 raise InputError(f"{name}={given[name]} needs the measured {_MEASURED}")
-        if measured and self.model != "circuit":
+        if measured and not junction:
             raise InputError(f"cavity_mhz needs model='circuit', or none; got {self.model!r}")
         for first, second in _EITHER:
             if given[first] is not None and given[second] is not None:

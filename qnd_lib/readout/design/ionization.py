@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError, check_integer, check_numbers, shown
 from ..grids import Floats
+from ..models import MODELS
 from ..parameters import Readout
 from .crossings import (
     Branches,
@@ -135,7 +136,7 @@ def leakage_range(readout: Readout) -> tuple[float, float]:
 
     A model without an offset charge has just its own.
     """
-    if readout.model != "circuit":
+    if not MODELS[readout.model].junction:
         return (own := own_leakage(readout)), own
     leakages = survey_of(readout).found.values()
     return min(leakages), max(leakages)
@@ -145,7 +146,7 @@ def _circuit_readout(setup: Any) -> Readout:
     readout = setup.readout if isinstance(setup, Device) else setup
     if not isinstance(readout, Readout):
         raise InputError(f"setup must be a Readout or a Device, got {shown(setup)}")
-    if readout.model != "circuit":
+    if not MODELS[readout.model].junction:
         raise InputError(
             f"ionization needs model='circuit', got {readout.model!r}; a Device has it if it is "
             "given qubit_mhz, anharmonicity_mhz, cavity_mhz and chi_mhz"
