@@ -100,7 +100,7 @@ class ArrayLayout:
 
     def chosen(self, arrays: Arrays) -> dict[str, dict[str, Any]]:
         """Return the arrays that ``variables`` names, with the labels that it gives each."""
-        found = {}
+        found: dict[str, dict[str, Any]] = {}
         for pattern, labels in self.variables.items():
             expression = _expression(pattern)
             matches = {

@@ -102,7 +102,8 @@ def _axis(
     spare, kept = {}, np.ones(size, bool)
     for key, vector in vectors.items():
         named = [role for title in (key, *vector.titles) if (role := role_of(title))]
-        role, *more = by_name.get(key) or (roles if key == dim else None) or named[:1] or [None]
+        known = by_name.get(key) or (roles if key == dim else None) or named[:1]
+        role, more = (known[0], list(known[1:])) if known else (None, [])
         if key in layout.select:
             kept &= _selected(key, vector.values, layout.select[key])
         if role and not more and role not in labels:

@@ -220,7 +220,7 @@ def to_counts(tally: Tally, protocol: Definitions = None) -> Counts:
         tally.provenance = tally.provenance | {"dropped": remarks.dropped_share(tally, settings)}
     with located(tally.source):
         joint = _recognised(_joint(parts, settings, protocol), entries, protocol)
-        order = tally.order and [c and _circuit(*_named(*c, vocabularies)) for c in tally.order]
+        order = [c and _circuit(*_named(*c, vocabularies)) for c in tally.order or ()]
         counts = Counts(
             protocol=joint,
             provenance=tally.provenance,

@@ -17,7 +17,7 @@ def is_frame(value: Any) -> bool:
 
 def _cell(value: Any) -> Any:
     """Return a list of gates or of outcomes as the text that a file would hold."""
-    listed = isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+    listed = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     return " ".join(map(str, value)) if listed else value
 
 

@@ -117,8 +117,8 @@ def merged(parts: Mapping[str, Found], join: bool = True) -> dict[str, Any]:
             if (full := f"{label} {name}".strip()) in detectors:
                 raise InputError(f"two detectors are both named {shown(full)}; rename one")
             detectors[full] = name, item
-    for label, found in {} if only_calibrations else parts.items():
-        rest = {name: item for name, item in found.items() if name not in main.get(label, {})}
+    for label, held in {} if only_calibrations else parts.items():
+        rest = {name: item for name, item in held.items() if name not in main.get(label, {})}
         if label in main:  # qubits without shots, beside others that have some
             detectors |= {name: (name, x) for name, x in rest.items() if name not in detectors}
         elif rest.keys() <= detectors.keys():

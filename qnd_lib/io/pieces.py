@@ -137,7 +137,7 @@ def _add(found: Shots | Tally, pieces: Sequence[Piece], herald: bool | None) -> 
     elif isinstance(found, Shots):
         found.add(place, state, gates, values + 0j if values.dtype.kind != "c" else values, herald)
     elif np.isfinite(values).any():
-        found.add(place, state, gates, *finite_shots(found, [values]), herald=herald)
+        found.add(place, state, gates, finite_shots(found, [values])[0], herald=herald)
 
 
 def assemble(

@@ -85,7 +85,8 @@ def unnamed_gate(tally: Tally, entries: Sequence[Entry]) -> tuple[str, ...]:
         flips[entry.state] = flips.get(entry.state, 0) + entry.times @ changes
         shots[entry.state] = shots.get(entry.state, 0) + entry.times.sum()
     shares = np.array([flips[state] / total for state, total in shots.items() if total])
-    flipped = (shares > 0.6).all(axis=0) if shares.shape[1:] == (qubits,) else [False] * qubits
+    alike = shares.shape[1:] == (qubits,)
+    flipped = np.ravel((shares > 0.6).all(axis=0) if alike else [False] * qubits)
     advice = "name the gate in a column gate, or under gates in a layout"
     if any(flipped):
         tally.warn(

@@ -190,7 +190,7 @@ def read_table(sheet: Sheet) -> dict[str, Tally]:
     added_up = not counted or "outcome" in groups or all(count == 1 for *_, count in rows)
 
     circuits: dict[tuple[Any, ...], list[tuple[int, list[int], int]]] = {}
-    rounded = {}
+    rounded: dict[Any, Any] = {}
     for row, picked, count in rows:
         outcomes = []
         with located(sheet.place(row)):

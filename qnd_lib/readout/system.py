@@ -176,7 +176,7 @@ class System:
 def squared(operator: Matrix) -> Matrix:
     """Return L†L."""
     if issparse(operator):
-        return (operator.conj().T @ operator).toarray()
+        return (operator.conj().T @ operator).toarray()  # type: ignore[attr-defined]
     if np.count_nonzero(operator, axis=1).max() <= 1:
         return np.diag((np.abs(operator) ** 2).sum(axis=0))
     return operator.conj().T @ operator
