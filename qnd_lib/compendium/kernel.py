@@ -26,6 +26,8 @@ from ..files import replacing
 from .catalogue import Notebook
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# A bar within a bar steps down some lines, draws itself and steps back up.
+_INNER_BAR = re.compile(r"\n*(\r[^\r\n\x1b]*)?(\x1b\[A)+")
 _PROGRESS_BAR = re.compile(r"\r[^\r\n]*(?=\r)|\r")
 _WARNING = re.compile(r":\d+: \w*Warning: (.*)")
 _BAR_STATE = re.compile(r"\r([^\r\n|]+?): +\d+%\|[^|]*\| *(\S+)")
@@ -70,7 +72,8 @@ def _tidy(content: nbformat.NotebookNode) -> None:
                 outputs.append(output)
         for output in outputs:
             if output.get("name") == "stderr":
-                output.text = _PROGRESS_BAR.sub("", output.text)
+                text = _PROGRESS_BAR.sub("", _INNER_BAR.sub("", output.text))
+                output.text = text if text.strip() else ""
         cell.outputs = [output for output in outputs if output.get("text") != ""]
 
 

@@ -95,7 +95,8 @@ def test_a_failure_names_the_notebook_and_the_cell(project, code, status, messag
 
 
 def test_a_warning_reaches_the_terminal_and_a_progress_bar_stays_out_of_the_notebook(project):
-    code = "import tqdm, warnings\nlist(tqdm.tqdm(range(3), leave=False, disable=False))"
+    bar = "tqdm.tqdm(range(3), leave=False, disable=False, mininterval=0)"
+    code = f"import tqdm, warnings\nfor _ in {bar}:\n    [list({bar}) for _ in {bar}]"
     project.notebook("noisy", code, "warnings.warn('fock is too low')")
     result = qnd("run", "noisy", "--output", "out")
     assert "Warning: noisy: fock is too low\n" in result.stderr
