@@ -1,11 +1,14 @@
 """The committed notebooks and results. nbval ties the notebooks' outputs to a fresh run."""
 
+from pathlib import Path
+
 import nbformat
 import pytest
 
 from qnd_lib.compendium import claims, load_data, paths
-from qnd_lib.compendium.catalogue import all_notebooks, find_notebook
+from qnd_lib.compendium.catalogue import all_notebooks, find_notebook, read_notebook
 
+RELEASED = Path(__file__).parents[1] / "released"
 RENEW = "run `make notebooks`"
 each_notebook = pytest.mark.parametrize("notebook", all_notebooks(), ids=lambda n: n.name)
 
@@ -52,5 +55,13 @@ def test_the_stored_data_is_small_and_has_the_default_parameters():
     assert sum(file.stat().st_size for file in files) < 5e6
     for file in files:
         made_with = load_data(file).attrs["provenance"]["parameters"]
-        defaults = find_notebook(file.parent.name).defaults | {"profile": "paper"}
-        assert made_with == {name: defaults.get(name, value) for name, value in made_with.items()}
+        # A chapter's defaults may move on, while its released copy still reads these files.
+        released = RELEASED.glob(f"*/{file.parent.name}.ipynb")
+        readers = [find_notebook(file.parent.name), *map(read_notebook, released)]
+        defaults = [notebook.defaults | {"profile": "paper"} for notebook in readers]
+        assert made_with in [{k: each.get(k, v) for k, v in made_with.items()} for each in defaults]
+
+
+def test_the_design_chapter_finds_its_stored_searches_with_its_present_defaults():
+    outputs = [out for cell in code_cells(find_notebook("design")) for out in cell.outputs]
+    assert any("stored searches" in out.get("data", {}).get("text/markdown", "") for out in outputs)
