@@ -208,7 +208,11 @@ def _discriminate(error: "OnlyCalibration", options: dict[str, Any]) -> None:
 
 
 def _write(
-    fits: "Fits", before: "Fits | None", comparison: "Comparison | None", options: dict[str, Any]
+    fits: "Fits",
+    before: "Fits | None",
+    comparison: "Comparison | None",
+    theory: "Explanation | None",
+    options: dict[str, Any],
 ) -> None:
     import qnd_lib as qnd
 
@@ -220,7 +224,7 @@ def _write(
         qnd.save(fits if fits.several else first, path)
         click.echo(f"Saved: {path}", err=True)
     if path := options["report"]:
-        qnd.write_report(fits, path, before=before)
+        qnd.write_report(fits, path, before=before, theory=theory)
         click.echo(f"Report: {path}", err=True)
     if path := options["table"]:
         write_table(chip_rows(fits, comparison), path)
@@ -304,16 +308,18 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
             raise
         _discriminate(error, options)
         return
-    comparison = compare(before, fits) if before else None
+    comparison, theory = compare(before, fits) if before else None, None
     try:
-        if not options["as_json"]:
-            click.echo(as_text(fits, comparison))
-        theory = explained and explained(leading(next(iter(fits.values()))))
+        try:
+            if not options["as_json"]:
+                click.echo(as_text(fits, comparison))
+        finally:
+            theory = explained(leading(*fits.values())) if explained else None
         if options["as_json"]:
             click.echo(as_json(fits, comparison, theory))
         elif theory:
             click.echo(f"\n{theory}")
         for line in json_warnings(fits) if options["as_json"] else ():
             click.echo(f"Warning: {line}", err=True)
-    finally:  # A closed pipe must not cost the files.
-        _write(fits, before, comparison, options)
+    finally:  # Neither a closed pipe nor a refused prediction may cost the files.
+        _write(fits, before, comparison, theory, options)

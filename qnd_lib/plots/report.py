@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
@@ -19,6 +19,9 @@ from ..tomography.fit import Fit
 from . import report_text as text
 from .report_chip import overview
 from .report_panels import Images, Panels, Tables, panels_of, smallest_shown
+
+if TYPE_CHECKING:
+    from ..readout.design.explanation import Explanation
 
 
 def _discrimination(discriminator: Discriminator, form: Panels) -> dict[str, Any]:
@@ -54,6 +57,7 @@ def _section(first: Fit, form: Panels, changes: Sequence[Change]) -> dict[str, A
         "budget": text.budget_sentence(fit),
         "losses": text.loss_lines(fit),
         "coherent": text.coherent_lines(fit),
+        "theory": None,
         "residuals": text.largest_residuals(fit),
         "data": data_lines(fit.counts),
         "method": method_line(fit),
@@ -63,13 +67,17 @@ def _section(first: Fit, form: Panels, changes: Sequence[Change]) -> dict[str, A
     }
 
 
-def _of_fits(fits: Fits, before: Fits | None) -> dict[str, Any]:
+def _of_fits(fits: Fits, before: Fits | None, theory: "Explanation | None") -> dict[str, Any]:
     comparison = before and compare(before, fits)
     changes: dict[str, list[Change]] = {name: [] for name in fits}
     for change in comparison.changes if comparison else ():
         changes[change.detector].append(change)
     form = Tables if fits.several else Images
     sections = {name: _section(fit, form, changes[name]) for name, fit in fits.items()}
+    if theory is not None:
+        from .report_theory import theory_section  # It loads the engines.
+
+        sections[next(iter(fits))]["theory"] = theory_section(theory, fits)
     if not fits.several:
         ((name, section),) = sections.items()
         source = [section["data"].get("Source"), name or section["data"].get("Detector")]
@@ -87,6 +95,7 @@ def write_report(
     path: PathLike,
     *,
     before: Fit | Mapping[str, Fit] | None = None,
+    theory: "Explanation | None" = None,
 ) -> None:
     """Write one self-contained HTML page on a fit, or on a chip's fits by detector.
 
@@ -96,7 +105,8 @@ def write_report(
     with ``fit.recommended`` where there is one. For discriminators it shows the IQ clouds alone.
 
     ``before`` is an earlier result of the same detectors: what has changed beyond its intervals is
-    marked. An existing file is replaced only if it is such a report.
+    marked. ``theory`` is what :func:`explain` returns for the fit: the predicted error budget then
+    stands beside the measured one. An existing file is replaced only if it is such a report.
     """
     target = check_output(path, REPORT_MARKER)
     context: dict[str, Any] = {"chip": None, "section": None, "source": ""}
@@ -104,12 +114,12 @@ def write_report(
     trained = {str(name): item for name, item in named.items() if isinstance(item, Discriminator)}
     if not trained or len(trained) < len(named):
         earlier = None if before is None else as_fits("before", before)
-        context |= _of_fits(as_fits("the result of a report", result), earlier)
-    elif before is None:
+        context |= _of_fits(as_fits("the result of a report", result), earlier, theory)
+    elif before is None and theory is None:
         form = Tables if len(trained) > 1 else Images
         context["clouds"] = {name: _discrimination(item, form) for name, item in trained.items()}
     else:
-        raise InputError("before compares fits, and a discriminator is none")
+        raise InputError("before and theory are for fits, and a discriminator is none")
     # Autoescaping is what keeps the labels of a file text.
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__), "."),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bs4 import BeautifulSoup
 from click.testing import CliRunner
 
 import qnd_lib as qnd
@@ -52,9 +53,26 @@ def test_a_planted_decay_is_named_and_does_not_move_the_photon_number(tmp_path):
     assert decay["std"] < 1e-3
     assert theory["budget"]["excitation"]["unexplained"] == 0
     assert theory["fitted"]["value"] == pytest.approx(2.5, rel=0.05)
-    text = " ".join(run(tmp_path, counts).stdout.split())
-    assert "of which T1 explains 0.66 % in 400 ns. The other 2." in text
-    assert "Fitted to" not in text
+    text = " ".join(run(tmp_path, counts, "--report", tmp_path / "r.html").stdout.split())
+    page = BeautifulSoup((tmp_path / "r.html").read_text(), "html.parser")
+    for shown in (text, page.select_one(".theory + .poor").text):
+        assert "of which T1 explains 0.66 % in 400 ns. The other 2." in shown
+        assert "Fitted to" not in shown
+    cells = ([x.text for x in row.select("span, .number")] for row in page.select(".theory tr")[1:])
+    rows = {name: rest for name, *rest in cells}
+    finding, measured, predicted = rows["Decay"]
+    assert " ".join(f"decay {measured} {predicted}".split()) in text
+    assert (finding, rows["Excitation"][0]) == ("more than predicted", "agrees")
+    assert rows["Leakage"][:2] == ["", "not measured"]
+
+
+def test_a_report_refuses_the_theory_of_another_fit(tmp_path):
+    fit, other = (qnd.reconstruct(counts_of(decay), bootstrap=0) for decay in (0, 0.1))
+    theory = qnd.explain(fit, CHIP)
+    with pytest.raises(qnd.InputError, match="explains another fit"):
+        qnd.write_report(other, tmp_path / "r.html", theory=theory)
+    with pytest.raises(qnd.InputError, match="holds 2 detectors"):
+        qnd.write_report({"a": fit, "b": other}, tmp_path / "r.html", theory=theory)
 
 
 def test_a_wrong_efficiency_in_the_file_is_pointed_out():

@@ -86,9 +86,7 @@ class Explanation:
             "Theory beside experiment (each error is a mean over the inputs g and e)",
             f"  {'':<16}{'measured':<22}predicted",
         ]
-        for name, row in self.rows.items():
-            measured = "not measured" if row.measured is None else _measured(row)
-            lines.append(f"  {_SYMBOLS.get(name, name):<16}{measured:<22}{_predicted(row)}")
+        lines += ["  {:<16}{:<22}{}".format(*row_text(*item)) for item in self.rows.items()]
         return "\n".join([*lines, *(textwrap.fill(text, 100) for text in self.sentences)])
 
 
@@ -103,6 +101,12 @@ def _measured(row: Row) -> str:
 
 def _predicted(row: Row) -> str:
     return " to ".join(dict.fromkeys(map(_percent, row.predicted_range)))
+
+
+def row_text(name: str, row: Row) -> tuple[str, str, str]:
+    """Return an error's name, measurement and prediction, as tables show them."""
+    measured = "not measured" if row.measured is None else _measured(row)
+    return _SYMBOLS.get(name, name), measured, _predicted(row)
 
 
 def _errors(instrument: Instrument) -> dict[str, float]:
