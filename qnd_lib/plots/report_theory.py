@@ -53,7 +53,5 @@ def theory_section(theory: Explanation, fits: Fits) -> dict[str, Any]:
         "rows": rows,
         "verdict": "poor" if any(row["differs"] for row in rows) else "good",
         "sentences": theory.sentences,
-        "device": re.sub(
-            r"\d\.\d{9,}", lambda found: f"{float(found[0]):.4g}", repr(theory.device)
-        ),
+        "device": re.sub(r"\d\.\d{9,}", lambda m: f"{float(m[0]):.4g}", repr(theory.device)),
     }
