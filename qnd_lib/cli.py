@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from . import __version__, commands
-from .errors import InputError
+from .errors import InputError, check_choice
 
 _SPELLINGS = {
     **{"−": "-", "–": "-", "≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "→": "->", "±": "+-"},
@@ -62,6 +62,11 @@ class _Commands(click.Group):
             return None
         return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if not (ctx.resilient_parsing or args[0].startswith("-")):
+            check_choice("command", args[0], self.list_commands(ctx))
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(
@@ -76,7 +81,13 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, package_name="qnd-lib")
 def main() -> None:
-    """Tomography of quantum non-demolition measurements."""
+    """Tomography of quantum non-demolition measurements.
+
+    \b
+    The paper:      qnd build, or one chapter with qnd run fig3
+    Your detector:  qnd protocol, measure, then qnd fit
+    A prediction:   qnd simulate, then qnd optimize
+    """
 
 
 if __name__ == "__main__":

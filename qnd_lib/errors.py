@@ -9,6 +9,9 @@ from collections.abc import Iterable, Mapping
 class InputError(ValueError):
     """Input was refused. The message is one line that names the argument and its value."""
 
+    def __init_subclass__(cls) -> None:
+        cls.__name__ = "InputError"  # The name is all that a notebook's kernel reports of a type.
+
 
 def shown(value: object, limit: int = 60) -> str:
     """Return ``value`` as it should appear in a one-line message."""
@@ -79,6 +82,7 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     known = list(choices)
     if isinstance(value, str) and value in known:
         return str(value)
-    nearest = difflib.get_close_matches(str(value).lower(), known, n=1)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+    folded = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(value).lower(), folded, n=1)
+    hint = f"did you mean {folded[nearest[0]]!r}?" if nearest else f"choose from {', '.join(known)}"
     raise InputError(f"unknown {name} {shown(value)}; {hint}")

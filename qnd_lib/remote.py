@@ -51,7 +51,7 @@ def connected(scheduler: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('a scheduler needs Dask: run pip install ".[cluster]"') from None
+        raise InputError('a scheduler needs Dask: run pip install "qnd-lib[cluster]"') from None
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
     levels = {logger: logger.level for logger in loggers}
     for logger in loggers:

@@ -23,6 +23,7 @@ _PATH = click.Path(path_type=Path)
 _READING = ("layout", "protocol", "calibration", "iq_calibration")
 _FITTING = ("method", "spam", "observable", "bootstrap", "seed")
 _WRITING = ("report", "save", "export", "table")
+_OTHER_FORMATS = {".pdf", ".png", ".svg", ".csv", ".tsv", ".xlsx", ".npz", ".nc", ".html", ".json"}
 
 _EPILOG = """\b
 Examples:
@@ -53,6 +54,10 @@ page on IBM devices, and the outputs under "Results and reports".
 """
 
 
+def _warn(text: str) -> None:
+    click.echo(f"Warning: {text}", err=True)
+
+
 def _observable(text: str | None) -> list[float] | None:
     if text is None:
         return None
@@ -71,15 +76,20 @@ def _check_outputs(files: tuple[Path, ...], options: dict[str, Any]) -> None:
 
     inputs = [*files, *filter(None, (options[name] for name in (*_READING, "compare", "device")))]
     taken = {path.expanduser().resolve() for path in inputs}
-    markers = {"report": REPORT_MARKER, "save": SAVED_MARKER}
+    own = {"report": (REPORT_MARKER, "HTML"), "save": (SAVED_MARKER, "JSON")}
     for name in filter(options.get, _WRITING):
-        if (resolved := options[name].expanduser().resolve()) in taken:
-            raise InputError(f"{options[name]} is named twice; each output needs a file of its own")
+        if str(path := options[name]).startswith("--"):
+            raise InputError(f"--{name} needs the name of a file, got the option {path}")
+        if (resolved := path.expanduser().resolve()) in taken:
+            raise InputError(f"{path} is named twice; each output needs a file of its own")
         taken.add(resolved)
-        if name in markers:
-            check_output(options[name], markers[name])
-        else:
-            check_table_path(options[name])
+        if name not in own:
+            check_table_path(path)
+            continue
+        marker, form = own[name]
+        check_output(path, marker)
+        if path.suffix.lower() in _OTHER_FORMATS - {f".{form.lower()}"}:
+            _warn(f"--{name} writes {form}, whatever the ending of {path}")
 
 
 def _given(names: tuple[str, ...]) -> bool:
@@ -99,7 +109,7 @@ def _chosen(found: dict[str, Any], detectors: tuple[str, ...]) -> dict[str, Any]
     return {name: found[name] for name in names}
 
 
-def _saved(files: tuple[Path, ...]) -> "Fits | None":
+def _saved(files: tuple[Path, ...], together: bool = True) -> "Fits | None":
     """Return the fits of all the files together, if each is a saved fit."""
     from ..io.saved import saved_fits
     from ..tomography.chip import Fits
@@ -110,7 +120,7 @@ def _saved(files: tuple[Path, ...]) -> "Fits | None":
             return None
         for name, fit in saved.items():
             name = name or (file.stem if len(files) > 1 else "")
-            if name in fits:
+            if name in fits and together:
                 raise InputError(
                     f"{file.name} holds {name}, and so does an earlier file; to set one result "
                     "against another, use --compare"
@@ -158,10 +168,11 @@ def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None
     from ..io.read import read_detectors
     from ..io.source import located
     from ..parallel import cluster
-    from ..tomography.chip import as_fits, default_replicas, leading, reconstruct_all
+    from ..tomography.chip import as_fits, default_replicas, reconstruct_all
     from ..tomography.comparison import shared_names
 
-    if not _given(_READING + _FITTING) and (saved := _saved(files)):
+    anew = _given(_READING + _FITTING)
+    if (saved := _saved(files, together=not anew)) and not anew:
         fits = as_fits("fits", _chosen(saved, options["detectors"]))
         if options["device"]:
             _check_one_qubit({name: fit.counts for name, fit in fits.items()})
@@ -184,24 +195,37 @@ def _fits(files: tuple[Path, ...], options: dict[str, Any], before: "Fits | None
     with cluster(options["scheduler"]), located(", ".join(file.name for file in files[:3])):
         recommend = not _given(("method", "spam"))
         fits = reconstruct_all(found, **fitting, recommend=recommend, progress=sys.stderr.isatty())
-    prepared = ("preparation" in leading(fit).imperfections for fit in fits.values())
-    if options["calibration"] and not any(prepared):
-        click.echo("Warning: the calibration circuits were not used; see --method auto", err=True)
+    _warn_of_unused(fits, saved or {})
     return fits
+
+
+def _warn_of_unused(fits: "Fits", saved: "Mapping[str, Fit]") -> None:
+    """Name what the files hold and the options left out of the fit."""
+    from ..tomography.chip import leading
+
+    calibrated = [leading(fit) for fit in fits.values() if fit.counts.calibration]
+    if calibrated and not any("preparation" in fit.imperfections for fit in calibrated):
+        _warn("the calibration circuits were not used to fit the preparation; see --method auto")
+    lost = set()
+    for old, new in ((saved[name], fits[name]) for name in fits if name in saved):
+        if old.method not in (new.method, leading(new).method) and not _given(("method", "spam")):
+            lost.add(f"--method {old.method}" + " --spam fit" * (old.spam == "fit"))
+        other = (old.instrument.observable != new.instrument.observable).any()
+        if other and not _given(("observable",)):
+            lost.add("another --observable")
+    if lost:
+        _warn(f"the saved fit had {' and '.join(sorted(lost))}, which this one does not inherit")
 
 
 def _discriminate(error: "OnlyCalibration", options: dict[str, Any]) -> None:
     """Show what one readout a shot can tell."""
-    from ..io.read import choose_detector
     from ..plots.report import write_report
     from ._fit_output import discriminators_json, discriminators_text
 
-    found, skipped = error.discriminators, error.skipped
-    if options["detectors"]:
-        names = (choose_detector(list(found), name) for name in options["detectors"])
-        found, skipped = {name: found[name] for name in names}, {}
+    found = _chosen(error.discriminators, options["detectors"])
+    skipped = getattr(found, "skipped", {})
     click.echo((discriminators_json if options["as_json"] else discriminators_text)(found, skipped))
-    click.echo("Warning: these data hold one readout a shot; F, Q and D need pairs", err=True)
+    _warn("these data hold one readout a shot; F, Q and D need pairs")
     if options["report"]:
         write_report(found, options["report"])
         click.echo(f"Report: {options['report']}", err=True)
@@ -235,13 +259,13 @@ def _write(
         click.echo(f"Counts: {path}", err=True)
 
 
-@click.command(epilog=_EPILOG)
+@click.command(epilog=_EPILOG, short_help="Characterise a detector or a chip from its data.")
 @click.argument("files", type=_PATH, nargs=-1, required=True, metavar="FILE...")
 @_options.as_json
 @click.option("--report", type=_PATH, help="Write a self-contained HTML report.")
 @click.option("--save", type=_PATH, help="Save the whole fit as JSON.")
 @click.option("--export", type=_PATH, help="Write the counts as a table: csv, tsv or xlsx.")
-@click.option("--table", type=_PATH, help="Write a row of results for each detector, likewise.")
+@click.option("--table", type=_PATH, help="Write a table of results, a row for each detector.")
 @click.option("--compare", type=_PATH, help="An earlier saved fit: mark what has changed since.")
 @click.option(
     "--device",
@@ -259,7 +283,7 @@ def _write(
 )
 @click.option("--iq-calibration", type=_PATH, help="IQ shots of g, e and perhaps f, to train on.")
 @click.option("--protocol", type=_PATH, help="Your own or calibrated states and gates (TOML).")
-@click.option("--calibration", type=_PATH, help="Table of calibration circuits.")
+@click.option("--calibration", type=_PATH, help="Table of calibration circuits, or a FILE.")
 @click.option(
     "--method",
     type=click.Choice(["two-step", "joint", "auto"]),
@@ -320,6 +344,6 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
         elif theory:
             click.echo(f"\n{theory}")
         for line in json_warnings(fits) if options["as_json"] else ():
-            click.echo(f"Warning: {line}", err=True)
+            _warn(line)
     finally:  # Neither a closed pipe nor a refused prediction may cost the files.
         _write(fits, before, comparison, theory, options)

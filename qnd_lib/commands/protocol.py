@@ -16,7 +16,7 @@ _CONTENTS = {
 _STRINGS = "{} circuits; copy a row for each string that it gave, as outcomes 0 1 1 0 with a count"
 
 
-@click.command()
+@click.command(short_help="Write the experiment: tables to fill in, and circuits.")
 @click.argument("folder", type=click.Path(path_type=Path), default="qnd-experiment")
 @click.option(
     "--experiment",
@@ -42,8 +42,9 @@ def command(folder: Path, **options: Any) -> None:
 
     \b
     paper    18 settings: F, Q and D, if states and gates are perfect
-    quick     4 settings, of g and e: F and Q
-    full     36 settings and 31 calibration circuits: leaves nothing untested
+    quick     4 settings, of g and e: F, Q and leakage, if both readouts are alike
+    full     36 settings and 31 calibration circuits: F, Q, D and leakage, with
+             the preparation and the second readout tested
     strings   6 strings of readouts, along which rare leakage builds up
     """
     from ..io.experiment import write_experiment
@@ -53,12 +54,13 @@ def command(folder: Path, **options: Any) -> None:
     for name, number in written.items():
         click.echo(f"{folder / name}: {contents[name].format(f'{number:,}')}")
     if "qasm" in written and "circuits.qpy" not in written:
-        click.echo('For Qiskit circuits as well, run pip install ".[qiskit]"')
+        click.echo('For Qiskit circuits as well, run pip install "qnd-lib[qiskit]"')
     fit = ["qnd", "fit", str(folder / "counts.csv")]
     fit += ["--observable", "parity"] if options["parity"] else []
     if "calibration.csv" in written:
-        fit += ["--spam", "fit"] if experiment == "paper" else ["--method", "auto"]
-        fit += ["--calibration", str(folder / "calibration.csv")]
+        fit.append(str(folder / "calibration.csv"))
+    if "calibration.csv" in written or (experiment == "quick" and options["qubits"] == 1):
+        fit += ["--method", "auto"]
     click.echo(f"Then: {shlex.join(fit)} --report report.html")
     if "qasm" in written:
         click.echo("In place of the tables, qnd fit also reads the saved result of a Qiskit job.")

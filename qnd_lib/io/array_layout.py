@@ -8,9 +8,8 @@ from typing import Any
 from ..errors import InputError, check_choice, check_integer, shown
 from ..tomography.protocol import MAX_READOUTS
 from .arrays import Array, Arrays
-from .data import Settings
 from .pieces import ROLES, role_of
-from .source import check_keys, located, read_settings
+from .source import Settings, check_keys, located, read_settings
 
 LABELLED = tuple(role for role in ROLES if role != "shot")
 _KEYS = ("variables", "axes", "states", "gates", "qubits", "readouts", "select")
@@ -145,6 +144,8 @@ def guidance(arrays: Arrays) -> str:
         return "\n".join(lines)
     first = next(iter(signals.values()))
     alike = [name for name, array in signals.items() if array.shape == first.shape][:2]
+    if first.dtype.kind in "iu" and first.shape[-2:] in ((2, 2), (3, 3), (4, 4)):
+        lines.append("Arrays hold single shots. Counts go in a table, or in qnd.Counts(array).")
     lines.append("A layout to start from, for --layout FILE.toml:")
     if len(alike) == 2 and first.dtype.kind == "f":
         pair = (f'"{name}" = {{ quadrature = "?" }}' for name in alike)

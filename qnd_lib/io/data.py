@@ -1,14 +1,10 @@
 """What every reader is handed: the data in their first parsed form, and the user's options."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from .source import PathLike, Source
-
-Settings = PathLike | Mapping[str, Any] | None
+from .source import Settings, Source, is_path
 
 
 @dataclass(frozen=True)
@@ -26,7 +22,7 @@ class Data:
     @staticmethod
     def of(given: Any, name: str = "") -> "Data":
         """Open a path, or wrap anything else. ``name`` is what messages call it."""
-        if not isinstance(given, str | os.PathLike):
+        if not is_path(given):
             return Data(name or "the data", "object", given)
         source = Source.open(given)
         source = Source(name or source.name, source.data)

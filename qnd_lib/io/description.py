@@ -17,7 +17,8 @@ def _shots(counts: Counts) -> str:
         totals = np.array([times.sum() for _, times in counts.strings.values()])
         kinds[f"strings of {_span(lengths)} readouts"] = totals
     parts = [f"{_span(n)} in each of {n.size} {kind}" for kind, n in kinds.items() if n.size]
-    return f"{' and '.join(parts)}, with {counts.outcomes} outcomes"
+    kept = ", after the herald's selection" * (counts.dropped is not None)
+    return f"{' and '.join(parts)}, with {counts.outcomes} outcomes{kept}"
 
 
 def _span(numbers: Any) -> str:

@@ -79,7 +79,7 @@ def protocol_circuits(
     if backend is None and (physical_qubits is not None or mid_circuit):
         raise InputError("physical_qubits and mid_circuit need a backend")
     if find_spec("qiskit") is None:
-        raise InputError('Qiskit circuits need Qiskit: run pip install ".[qiskit]"')
+        raise InputError('Qiskit circuits need Qiskit: run pip install "qnd-lib[qiskit]"')
     from .qiskit_circuits import abstract_circuits, pinned_circuits
 
     if backend is None:

@@ -91,11 +91,12 @@ def _as_text(cell: Any) -> Any:
 
 def check_table_path(path: PathLike) -> Path:
     """Return ``path`` if a table may be written there."""
-    if Path(path).suffix.lower() not in SUFFIXES:
+    target = check_output(path)
+    if target.suffix.lower() not in SUFFIXES:
         raise InputError(
             f"a table's name must end in {', '.join(SUFFIXES)}, got {shown(str(path))}"
         )
-    return check_output(path)
+    return target
 
 
 def write_table(rows: Iterable[Mapping[str, Any]], path: PathLike, title: str = "") -> None:
@@ -119,13 +120,27 @@ def write_table(rows: Iterable[Mapping[str, Any]], path: PathLike, title: str = 
             csv.writer(stream, delimiter=delimiter, lineterminator="\n").writerows(lines)
 
 
+def _left_out(counts: Counts) -> Iterator[str]:
+    """Yield what a fit would use, and a table cannot hold."""
+    provenance, protocol = counts.provenance, counts.protocol
+    if counts.calibration:
+        yield "the calibration circuits"
+    if counts.clouds and counts.clouds["moved"]:
+        yield "that the IQ clouds moved between the readouts"
+    if provenance.get("second_readout") == "separate":
+        yield "that the second readout is another detector"
+    systems = protocol.parts or [protocol]
+    if "protocol" in provenance or any(p.dimension == 2 and not p.standard for p in systems):
+        yield "your own states and gates"
+
+
 def write_counts(counts: Counts | Mapping[str, Counts], path: PathLike) -> None:
     """Write counts as a table, in CSV, TSV or xlsx by the name's ending.
 
     A herald adds its column, strings give the columns ``state, gates, outcomes, count``, and a
     dictionary of counts by detector adds the column ``qubit``. The table holds the names of states
-    and gates, but not their matrices, the calibration or IQ clouds: :func:`save` keeps everything.
-    An existing file is never replaced.
+    and gates, but not their matrices, the calibration or IQ clouds, and a warning says so where it
+    matters: :func:`save` keeps everything. An existing file is never replaced.
     """
     named = counts if isinstance(counts, Mapping) else {"": counts}
     if not named or not all(isinstance(item, Counts) for item in named.values()):
@@ -141,9 +156,9 @@ def write_counts(counts: Counts | Mapping[str, Counts], path: PathLike) -> None:
     if not others and first.heralded is None and first.dropped is not None:
         title.append(f"Dropped by the herald: {first.dropped:.6f}")
     write_table(rows, path, ". ".join(title))
-    if any(item.clouds and item.clouds["moved"] for item in named.values()):
+    if lost := dict.fromkeys(what for item in named.values() for what in _left_out(item)):
         warnings.warn(
-            f"{path} cannot record that the IQ clouds moved between the readouts, so a fit of it "
-            "gives another Q; save the counts as JSON to keep the clouds",
+            f"{path} cannot record {' or '.join(lost)}, so a fit of it alone can give other "
+            "numbers; --save, or qnd.save, keeps everything",
             stacklevel=2,
         )

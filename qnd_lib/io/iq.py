@@ -18,11 +18,10 @@ LEVELS = ("g", "e", "f")
 class OnlyCalibration(InputError):
     """A file holds one readout a shot: enough for a discriminator, but not for a tomography.
 
-    ``discriminators`` holds that of each detector by name, and ``skipped`` why others have none.
+    ``discriminators`` holds that of each detector by name, as ``read_detectors`` holds counts.
     """
 
     discriminators: dict[str, Discriminator]
-    skipped: dict[str, str]
 
 
 class Run(NamedTuple):

@@ -8,7 +8,7 @@ from .data import Data, Options
 from .iq import Shots
 from .jobs import read_job
 from .layout import Layout
-from .placement import Placement, detector_name
+from .placement import Placement, group_name
 from .programs import Program
 from .records import Bits, Detector, Job, Part, Record
 from .source import located, malformed
@@ -45,7 +45,7 @@ def _shares(record: Record, program: Program) -> Iterator[tuple[str, Part, dict[
     readouts = _own_bits(record, program, len(placement.qubits))
     for index, group in enumerate(placement.groups):
         bits = tuple(bit for row in readouts for bit in row[index * qubits : (index + 1) * qubits])
-        yield detector_name(group), Part(record, program, bits), placement.provenance(index)
+        yield group_name(group), Part(record, program, bits), placement.provenance(index)
 
 
 def _not_ours(job: Job) -> InputError:

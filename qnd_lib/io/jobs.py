@@ -95,7 +95,7 @@ def _experiment(position: int, experiment: Mapping[str, Any]) -> Record:
 
 
 def _plain(name: Any, table: Any) -> Record:
-    with located(f"circuit {shown(name)}"):
+    with located(f"read as Qiskit's counts, circuit {shown(name)}"):
         return Record(str(name), *_counts(table))
 
 
@@ -129,6 +129,13 @@ def _entries(result: Any) -> Any:
         return result if type(result).__name__ == "PrimitiveResult" else None
     entries = result.get("results", result.get("pub_results"))
     return entries if isinstance(entries, list) else None
+
+
+def could_be_job(value: Any) -> bool:
+    """Tell what is worth reading as a Qiskit result: a container, a result or a job."""
+    marks = ("backend_name", "join_data", "result")
+    known = _entries(value) is not None or any(hasattr(value, name) for name in marks)
+    return known or isinstance(value, Mapping | list | tuple)
 
 
 def _collect(result: Any, job: Job) -> None:

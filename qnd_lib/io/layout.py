@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, check_integer, shown
-from .programs import Labels, Program
+from .programs import Program
 from .records import MAX_BITS, Bits, Detector, Job, Part, Record
 from .source import PathLike, check_keys, located, read_settings
 from .tables import gate_sequence
-from .tally import MAX_QUBITS
+from .tally import MAX_QUBITS, Labels
 
 _DETECTOR_KEYS = (
     *("circuits", "offset", "states", "gates"),

@@ -15,7 +15,7 @@ Group = tuple[int, ...]
 _GEOMETRY = ("neighbours", "coordinates")
 
 
-def detector_name(group: Group) -> str:
+def group_name(group: Group) -> str:
     """Return "qubit 9" or "pair 3-4"."""
     return f"{'qubit' if len(group) == 1 else 'pair'} {'-'.join(map(str, group))}"
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..errors import InputError, check_choice, check_integer
 from ..tomography.circuits import PREPARATIONS
 from ..tomography.protocol import Protocol
+from .tally import Labels
 
 EXPERIMENTS = ("paper", "quick", "full", "strings")
 
@@ -25,9 +26,6 @@ PULSES = {
 
 _PATTERNS = ("id", "x", "mixed")
 _NAME = re.compile(r"qnd-([\w.]+)-([\w.]+?)(?:-(\d{1,4}))?(-herald)?(?:\.qasm)?")
-
-Labels = tuple[str, ...]
-"""One label for each of the qubits that are read together."""
 
 
 class Step(NamedTuple):

@@ -1,8 +1,8 @@
 """One entry point for every kind of data: find out what it is, and return its counts."""
 
-import os
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,13 +12,13 @@ from ..tomography.counts import Counts
 from ..tomography.protocol import Protocol
 from . import iq
 from .counting import to_counts
-from .data import Options, Settings, refuse_unused
+from .data import Data, Options, refuse_unused
 from .discriminator import Discriminator, iq_points
-from .formats import read_any
+from .formats import read_any, sheets_of
 from .merging import Found, attach, is_calibration, partner
 from .operations import Operations
-from .sheets import read_sheets
-from .source import PathLike, Source, read_settings
+from .programs import EXPERIMENTS
+from .source import Settings, is_path, read_settings
 from .tables import holds_calibration, read_table
 from .tally import DeadDetector, Findings
 
@@ -54,7 +54,7 @@ def _each(
         first, *others = results.skipped.values() or ["the data hold no detector"]
         raise InputError(first + f"; nor can the other {len(others)} be used" * bool(others))
     for reason in results.skipped.values():
-        warnings.warn(f"{reason}; this detector is left out", stacklevel=3)
+        warnings.warn(f"{reason}; this detector is left out", stacklevel=4)
     return results
 
 
@@ -62,7 +62,7 @@ def _announce(found: Found) -> None:
     """Say once what had to be assumed, and not once for each detector."""
     items = [item for item in found.values() if isinstance(item, Findings)]
     for text in dict.fromkeys(f"{x.provenance['source']}: {t}" for x in items for t in x.assumed):
-        warnings.warn(text, stacklevel=3)
+        warnings.warn(text, stacklevel=4)
 
 
 def _levels(calibration: Any, layout: Settings) -> Found:
@@ -71,11 +71,9 @@ def _levels(calibration: Any, layout: Settings) -> Found:
         return {"": calibration}
     if isinstance(calibration, Mapping) and calibration:
         values = calibration.values()
-        if all(isinstance(value, Discriminator | str | os.PathLike) for value in values):
+        if all(isinstance(value, Discriminator) or is_path(value) for value in values):
             return {str(name): train_discriminator(x) for name, x in calibration.items()}
-    paths = isinstance(calibration, list | tuple) and any(
-        isinstance(item, str | os.PathLike) for item in calibration
-    )
+    paths = isinstance(calibration, list | tuple) and any(map(is_path, calibration))
     if layout is None and isinstance(calibration, list | tuple | np.ndarray) and not paths:
         clouds = [iq_points("a level of the calibration", level) for level in calibration]
         if any(cloud.ndim != 2 for cloud in clouds):
@@ -140,8 +138,7 @@ def _refuse_calibration(found: Found, detector: str | int | None) -> None:
         f"{source} holds one readout a shot, which tests discrimination but not QND-ness; "
         "give it as the IQ calibration of pairs of readouts"
     )
-    trained = _each(found, lambda _, shots: iq.train(shots, len(found) > 1), detector)
-    error.discriminators, error.skipped = dict(trained), trained.skipped
+    error.discriminators = _each(found, lambda _, shots: iq.train(shots, len(found) > 1), detector)
     raise error
 
 
@@ -158,11 +155,16 @@ def _read(
     data: Any,
     layout: Settings,
     protocol: Protocol | Settings,
-    calibration: PathLike | None,
+    calibration: Any,
     iq_calibration: Any,
     detector: str | int | None = None,
     single: bool = False,
 ) -> Detectors[Counts]:
+    if is_path(protocol) and str(protocol) in EXPERIMENTS and not Path(protocol).exists():
+        raise InputError(
+            f"protocol is a file of your own states and gates; the experiment {protocol} is "
+            "recognised without it"
+        )
     operations = protocol if isinstance(protocol, Protocol | None) else Operations.read(protocol)
     found = read_any(data, Options(layout, calibrated=iq_calibration is not None))
     if found and all(map(is_calibration, found.values())):
@@ -175,7 +177,7 @@ def _read(
         source = next((item.provenance.get("source") for item in found.values()), None)
         refuse_unused(source or "the data", iq_calibration=iq_calibration)
     if calibration is not None:
-        sheets = read_sheets(Source.open(calibration))
+        sheets = sheets_of(Data.of(calibration, "" if is_path(calibration) else "calibration"))
         for sheet in list(filter(holds_calibration, sheets)) or sheets:
             sheet.require("outcome")
             attach(list(found.items()), read_table(sheet))
@@ -210,7 +212,7 @@ def read_detectors(
     *,
     layout: Settings = None,
     protocol: Protocol | Settings = None,
-    calibration: PathLike | None = None,
+    calibration: Any = None,
     iq_calibration: Any = None,
 ) -> Detectors[Counts]:
     """Return the counts of every detector in the data, as a dictionary by name.
@@ -237,7 +239,7 @@ def read_counts(
     *,
     layout: Settings = None,
     protocol: Protocol | Settings = None,
-    calibration: PathLike | None = None,
+    calibration: Any = None,
     iq_calibration: Any = None,
     detector: str | int | None = None,
 ) -> Counts:
@@ -260,7 +262,8 @@ def read_counts(
         Calibrated states and gates, or ones with new names: a :class:`Protocol`, or a TOML file
         or a dictionary of definitions. Otherwise the names mean ideal operations.
     calibration
-        A table of calibration circuits, with the columns ``gates, outcome, count``.
+        A table of calibration circuits, as a file or a DataFrame, with the columns
+        ``gates, outcome, count``.
     iq_calibration
         What :func:`train_discriminator` takes or returns, to discriminate IQ shots with; for
         several qubits, data with their names, or a dictionary of discriminators by name.

@@ -13,7 +13,7 @@ from ..files import replacing
 from ..tomography.chip import Fits
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
-from .output import SAVED_MARKER, check_output, starts_with
+from .output import SAVED_MARKER, check_output
 from .source import PathLike, Source, located, malformed
 
 FORMAT = "qnd-lib"
@@ -105,8 +105,11 @@ def load(path: PathLike) -> Any:
 
 def saved_fits(path: Path) -> dict[str, Fit]:
     """Return the fits in a file by detector; there are none unless it is a saved fit."""
-    if not starts_with(path, SAVED_MARKER):
+    if not path.expanduser().is_file():  # A pipe can be read only once.
         return {}
-    saved = load(path)
+    source = Source.open(path)
+    if source.kind != "json" or f'"{FORMAT}"' not in source.text():
+        return {}
+    saved: Any = restore(source.name, data) if is_saved(data := source.json()) else None
     named = saved if isinstance(saved, dict) else {"": saved}
     return named if all(isinstance(item, Fit) for item in named.values()) else {}

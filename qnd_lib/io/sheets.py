@@ -20,6 +20,10 @@ MAX_WORKSHEET_ROWS = 2**20
 Row = tuple[int, Sequence[Any]]
 """The number of a row, as an editor shows it, and its cells."""
 
+_USUAL = (
+    "a count table has the columns state, gate, first, second, count, "
+    "with a row for each pair of outcomes"
+)
 _DELIMITERS = ",;\t|"
 _SYNONYMS = {
     "state": "state states prep preparation prepared prepared_state input_state initial_state",
@@ -102,7 +106,10 @@ class Sheet:
         for name in names:
             if name not in self.columns:
                 header = shown(", ".join(self.header), 100)
-                raise InputError(f"{self.source} has no column {name!r}; its header is {header}")
+                usual = f", and {_USUAL}" * (name in ("state", "first", "second"))
+                raise InputError(
+                    f"{self.source} has no column {name!r}; its header is {header}{usual}"
+                )
         return [self.columns[name] for name in names]
 
     def rows(self) -> Iterator[Row]:
@@ -255,7 +262,8 @@ def read_sheets(source: Source) -> list[Sheet]:
     found = _workbook_sheets(source) if source.kind == "xlsx" else [_text_sheet(source)]
     if sheets := [sheet for sheet in found if sheet]:
         return sheets
-    raise InputError(
-        f"{source.name} has no header in its first {MAX_TITLE_ROWS} rows; "
-        "a count table has the columns state, gate, first, second, count"
-    )
+    if source.name.lower().endswith(".toml"):
+        raise InputError(
+            f"{source.name} holds settings, not data; give it as --device, --layout or --protocol"
+        )
+    raise InputError(f"{source.name} has no header in its first {MAX_TITLE_ROWS} rows; {_USUAL}")

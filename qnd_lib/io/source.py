@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from ..errors import InputError, check_choice, shown
 
@@ -20,6 +20,7 @@ MAX_BYTES = 2**29
 """The largest file, and the most that a compressed one may unpack to."""
 
 PathLike = str | os.PathLike[str]
+Settings = PathLike | Mapping[str, Any] | None
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -33,6 +34,10 @@ _UNREADABLE = {
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
     b"SQLite format 3": "is a database; export a QCoDeS run with dataset.export('netcdf')",
     b"QISKIT": "holds circuits, not their results",
+    b"OPENQASM": "holds a circuit, not its results",
+    b"\x89PNG": "is an image",
+    b"%PDF": "is a PDF document",
+    b"<!DOCTYPE html": "is a web page; a report cannot be read back, but what --save writes can",
 }
 
 
@@ -59,18 +64,21 @@ class Source:
     @staticmethod
     def open(path: PathLike) -> "Source":
         """Read a file, refusing one that is missing, empty, too large or of an unreadable kind."""
-        if not isinstance(path, str | os.PathLike):
+        if not is_path(path):
             raise InputError(f"expected the path of a file, got {shown(path)}")
         try:
             file = Path(path).expanduser()
             status = file.stat()
+            if stat.S_ISDIR(status.st_mode):
+                raise InputError(f"{path} is a folder; name the files in it that hold the data")
             if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
                 raise InputError(f"{path} is not a file")
             check_size(file.name, status.st_size)
             with file.open("rb") as stream:
                 data = stream.read(status.st_size or MAX_BYTES + 1)  # a pipe has no size
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+            name = shown(path) if "\n" in str(path) else path  # the content in place of the path
+            raise InputError(f"cannot read {name}: {error.strerror}") from None
         check_size(file.name, len(data))
         if not data.strip():
             raise InputError(f"{file.name} is empty")
@@ -143,6 +151,11 @@ class Source:
                 raise InputError(f"{self.name}: the key {shown(key)} is given twice")
             table[key] = value
         return table
+
+
+def is_path(value: Any) -> TypeGuard[PathLike]:
+    """Tell the name of a file from data."""
+    return isinstance(value, str | os.PathLike)
 
 
 def check_size(name: str, size: int) -> None:

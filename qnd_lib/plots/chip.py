@@ -1,7 +1,7 @@
 """Figures of a whole chip: its map, and the distributions of its errors."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -19,13 +19,13 @@ from ..tomography.chip import Fits, as_fits, leading
 from ..tomography.comparison import ERROR_SYMBOLS, Measured, distributions, errors, outliers
 from ..tomography.fit import Fit
 from .floor_plan import FloorPlan, floor_plan
-from .style import GREY, INK, LEAKAGE, QUANTIFIERS, RED, WIDTH, Quantifier, styled
+from .style import ERRORS, GREY, INK, RED, WIDTH, Quantifier, styled
 
-MAPPED = ("fidelity", "qndness", "destructiveness", "leakage")
+MAPPED = tuple(ERRORS)
 RADIUS = 0.34
 UNRESOLVED = "#B4B4B4"
 
-_LOOKS = QUANTIFIERS | {"leakage": LEAKAGE, "crosstalk": Quantifier("cross-talk", RED, "D", False)}
+_LOOKS = ERRORS | {"crosstalk": Quantifier("cross-talk", RED, "D", False)}
 _LEAST = 1e-4  # Smaller errors, zero among them, are drawn at this end of a logarithmic scale.
 
 
@@ -180,15 +180,11 @@ def draw_distribution(ax: Axes, size: int, group: Mapping[str, Mapping[str, floa
     ax.set_ylabel(f"{kind_of(size)}s at or below (%)")
     low, high = ax.get_xlim()
     ticks = Scale(low / 100, high / 100, ListedColormap([INK])).ticks()
-    _percent_ticks(ax, ticks)
-    ax.grid()
-    ax.legend(title="medians", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
-
-
-def _percent_ticks(ax: Axes, ticks: Sequence[float]) -> None:
     labels = [f"{'≤ ' * (tick == _LEAST)}{100 * tick:g}" for tick in ticks]
     ax.set_xticks(np.multiply(ticks, 100), labels)
     ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.grid()
+    ax.legend(title="medians", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
 @styled

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..instrument.instrument import Instrument
 from ..tomography.fit import Fit
+from .report_text import basis_names, outcome_names
 from .style import BLUE, INK, WIDTH, level_names, styled
 
 _MOST_TICKS = 40
@@ -32,6 +33,8 @@ def povm_of(source: Instrument | Fit) -> np.ndarray:
     """Return the POVM, with NaN for the coherences of a fit that did not measure them."""
     if isinstance(source, Instrument):
         return source.povm
+    if not isinstance(source, Fit):
+        raise InputError(f"expected an instrument or a fit, got {shown(source)}")
     known = np.eye(source.instrument.dimension, dtype=bool) | ("coherence" not in source.untested)
     return np.where(known, source.instrument.povm, np.nan)
 
@@ -66,12 +69,16 @@ def povm_figure(instrument: Instrument | Fit, *, levels: Sequence[str] | None = 
     """
     povm = povm_of(instrument)
     outcomes, dimension, _ = povm.shape
-    names = level_names(dimension) if levels is None else levels
+    names, titles = level_names(dimension), list(map(str, range(outcomes)))
+    if isinstance(instrument, Fit):
+        names, titles = basis_names(instrument.counts), outcome_names(instrument.counts)
+    if len(names := names if levels is None else list(levels)) != dimension:
+        raise InputError(f"levels must hold {dimension} names, got {len(names)}")
     across = min(outcomes, 4 if dimension < 4 else 2)
     down = math.ceil(outcomes / across)
     figure = plt.figure(figsize=(min(WIDTH, 3.3 * across), 3.0 * down))
     for outcome, effect in enumerate(povm):
-        draw_povm(figure.add_subplot(down, across, outcome + 1), effect, names, str(outcome))
+        draw_povm(figure.add_subplot(down, across, outcome + 1), effect, names, titles[outcome])
     return figure
 
 
@@ -130,6 +137,8 @@ def residual_figure(fit: Fit) -> Figure:
 
     Where the model describes the data, nearly all lie within ±3.
     """
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be a Fit, got {shown(fit)}")
     if not fit.counts.array.any():
         raise InputError("these data hold only strings of readouts; use agreement_figure")
     size = (WIDTH, residual_height(fit))

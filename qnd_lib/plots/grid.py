@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ..errors import InputError, check_choice, shown
-from .style import DETUNING_LABEL, LEAKAGE, MODEL_NAMES, QUANTIFIERS, WIDTH, styled
+from .style import DETUNING_LABEL, ERRORS, MODEL_NAMES, WIDTH, styled
 from .sweep import FLOOR, draw_estimates, footnote, legend_key, plain_log_axis, source
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_LOOKS = QUANTIFIERS | {"leakage": LEAKAGE}
 _LINES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _LABELS = {
     "delta": DETUNING_LABEL,
@@ -48,7 +47,7 @@ def _series_label(name: str, value: Any) -> str:
 
 def _grid_dimensions(name: str, data: Any, ending: str = "") -> list[str]:
     variables = getattr(data, "data_vars", ())
-    found = [quantity + ending for quantity in _LOOKS if quantity + ending in variables]
+    found = [quantity + ending for quantity in ERRORS if quantity + ending in variables]
     if not found:
         wanted = "a sweep with shots" if ending else "what sweep returns"
         raise InputError(f"{name} must be {wanted}, got {shown(data)}")
@@ -68,7 +67,7 @@ def _scale(values: np.ndarray) -> str:
 
 def _draw_map(ax: Axes, data: "xr.Dataset", name: str, x: str, y: str) -> None:
     data = data.sortby([x, y])
-    errors = _LOOKS[name].error(data[name].transpose(y, x).values)
+    errors = ERRORS[name].error(data[name].transpose(y, x).values)
     norm = LogNorm(max(np.nanmin(errors), FLOOR), max(np.nanmax(errors), 2 * FLOOR))
     edges = []
     for dim, axis, set_scale in ((x, ax.xaxis, ax.set_xscale), (y, ax.yaxis, ax.set_yscale)):
@@ -83,12 +82,12 @@ def _draw_map(ax: Axes, data: "xr.Dataset", name: str, x: str, y: str) -> None:
         edges.append(np.exp(middles) if logarithmic else middles)
     mesh = ax.pcolormesh(*edges, errors.clip(FLOOR), norm=norm, cmap="viridis_r")
     extend = "min" if np.nanmin(errors) < FLOOR else "neither"
-    ax.figure.colorbar(mesh, ax=ax, label=f"{_LOOKS[name].label}, exact", extend=extend)
+    ax.figure.colorbar(mesh, ax=ax, label=f"{ERRORS[name].label}, exact", extend=extend)
     ax.set(xlabel=_label(x), ylabel=_label(y))
 
 
 def _draw_curves(ax: Axes, data: "xr.Dataset", name: str, x: str, line: Any) -> None:
-    look, numeric = _LOOKS[name], _is_numeric(data, x)
+    look, numeric = ERRORS[name], _is_numeric(data, x)
     data = data.sortby(x) if numeric else data
     at, errors = data[x].values, look.error(data[name].values).clip(FLOOR)
     if numeric and x in ("delta", "detuning_mhz"):  # No curve is drawn across the resonance.
@@ -99,7 +98,7 @@ def _draw_curves(ax: Axes, data: "xr.Dataset", name: str, x: str, line: Any) -> 
 
 
 def _draw_fits(ax: Axes, fits: "xr.Dataset", name: str, x: str, first: bool) -> None:
-    look = _LOOKS[name]
+    look = ERRORS[name]
     if f"{name}_fit" in fits:
         errors = look.error(fits[f"{name}_fit"]).clip(FLOOR)
         at, std = np.atleast_1d(fits[x]), fits[f"{name}_std"]
@@ -108,7 +107,7 @@ def _draw_fits(ax: Axes, fits: "xr.Dataset", name: str, x: str, first: bool) -> 
 
 
 def _frame(ax: Axes, data: "xr.Dataset", names: Sequence[str], x: str) -> None:
-    errors = np.array([_LOOKS[name].error(data[name].values) for name in names]).clip(FLOOR)
+    errors = np.array([ERRORS[name].error(data[name].values) for name in names]).clip(FLOOR)
     plain_log_axis(ax)
     ax.set_ylim(np.nanmin(errors) / 1.6, np.nanmax(errors) * 1.6)
     if np.nanmax(errors) < 40 * np.nanmin(errors):  # too few powers of ten to read the axis by
@@ -153,7 +152,7 @@ def sweep_figure(
     x = check_choice("dimension", x or longest, dims)
     data = data.squeeze([dim for dim in dims if dim != x and data.sizes[dim] == 1])
     others = [dim for dim in dims if dim != x and dim in data.dims]
-    known = [name for name in _LOOKS if name in data]
+    known = [name for name in ERRORS if name in data]
     if quantities is None:
         names = [name for name in known if name != "leakage" or data[name].max() > FLOOR]
     else:
@@ -186,7 +185,7 @@ def sweep_figure(
 
     keys = []
     for name in names:
-        look = _LOOKS[name]
+        look = ERRORS[name]
         marker = look.marker if estimates is not None and f"{name}_fit" in estimates else ""
         keys.append(legend_key(look.label, color=look.colour, marker=marker, linestyle="-"))
     places = [{dim: value} for dim in others for value in data[dim].values.tolist()] or [{}]

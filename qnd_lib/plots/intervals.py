@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, shown
 from ..instrument.instrument import Instrument, check_instrument
 from ..tomography.fit import Fit
-from .style import GREY, INK, LEAKAGE, QUANTIFIERS, WIDTH, styled
+from .style import ERRORS, GREY, INK, WIDTH, styled
 
 
 @styled
@@ -23,7 +23,7 @@ def interval_figure(fits: Mapping[str, Fit], truth: Instrument | None = None) ->
     if truth is not None:
         check_instrument("truth", truth)
     figure, axes = plt.subplots(1, 4, figsize=(WIDTH, 1.1 + 0.42 * len(fits)), sharey=True)
-    for ax, (name, look) in zip(axes, (QUANTIFIERS | {"leakage": LEAKAGE}).items(), strict=True):
+    for ax, (name, look) in zip(axes, ERRORS.items(), strict=True):
         for row, fit in enumerate(fits.values()):
             if name in fit.estimate:
                 ends = 100 * look.error(np.array(fit.interval.get(name, ())))

@@ -28,7 +28,6 @@ SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P")
 LEVEL_COLOURS = {"g": BLUE, "e": RED, "f": PURPLE}
 MODEL_COLOURS = {"jc": BLUE, "dispersive": ORANGE, "transmon": PURPLE}
-MODEL_LINES = {"jc": "-", "dispersive": "--", "transmon": "-."}
 MODEL_NAMES = {"jc": "Jaynes-Cummings", "dispersive": "dispersive", "transmon": "transmon"}
 
 WIDTH = 9.0
@@ -59,6 +58,7 @@ QUANTIFIERS = {
     "destructiveness": Quantifier("$D$", BLUE, "s", complement=False),
 }
 LEAKAGE = Quantifier("leakage", PURPLE, "^", complement=False)
+ERRORS = QUANTIFIERS | {"leakage": LEAKAGE}
 
 RC: dict[Any, Any] = {
     "figure.constrained_layout.use": True,

@@ -8,10 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
-from .style import (
-    GREY,
-    INK,
-)
+from .style import GREY, INK
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -79,6 +79,7 @@ def test_parity_check(tmp_path):
     assert quantifiers(result) == pytest.approx([0.97, 0.97, 0], abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot record your own states")
 def test_calibrated_states_remove_their_error_from_the_detector(tmp_path):
     states = {"g": np.diag([0.95, 0.05]), "e": np.diag([0.05, 0.95])}
     table = exact_table(

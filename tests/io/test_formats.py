@@ -381,7 +381,8 @@ def test_files_with_the_same_circuits_stay_apart(saved):
 
 def test_table_and_its_calibration_are_the_full_protocol(detector, write, tmp_path):
     counts = qnd.sample_counts(detector, 200, 1, qnd.Protocol.full())
-    qnd.write_counts(counts, table := tmp_path / "counts.csv")
+    with pytest.warns(UserWarning, match="cannot record the calibration circuits"):
+        qnd.write_counts(counts, table := tmp_path / "counts.csv")
     rows = [
         [" ".join(gates), str(outcome), str(count)]
         for gates, seen in counts.calibration.items()

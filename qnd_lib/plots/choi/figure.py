@@ -8,6 +8,8 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from ...errors import InputError, check_choice
+from ...tomography.fit import Fit
+from ..report_text import basis_names, outcome_names
 from ..style import SERIES, UPSILON, WIDTH, level_names, styled
 from .bars import choi_bars
 from .elements import SMALLEST, magnitudes
@@ -27,11 +29,15 @@ def choi_figure(
     """Return a figure of |Υₙ| with one panel for each outcome, named by ``outcomes``.
 
     ``form`` is ``"bars"`` for :func:`choi_bars`, which show the pattern, or ``"table"`` for
-    :func:`choi_table`, in which every value can be read.
+    a table, in which every value can be read. A fit of two qubits brings its own names.
     """
     arrays = magnitudes(instruments)
     draw = {"bars": choi_bars, "table": choi_table}[check_choice("form", form, ("bars", "table"))]
     count, *_, inputs = next(iter(arrays.values())).shape
+    for item in instruments.values() if isinstance(instruments, Mapping) else [instruments]:
+        if isinstance(item, Fit) and inputs > 3:  # A pair has gg to ee, and outcomes 00 to 11.
+            levels = basis_names(item.counts) if levels is None else levels
+            outcomes = outcome_names(item.counts) if outcomes is None else outcomes
     names = level_names(count) if outcomes is None else list(outcomes)
     if len(names) != count:
         raise InputError(f"outcomes must hold {count} names, got {len(names)}")
