@@ -33,7 +33,6 @@ from .tomography.counts import Counts as Counts
 from .tomography.fit import Fit as Fit
 from .tomography.protocol import Protocol as Protocol
 from .tomography.reconstruction import reconstruct as reconstruct
-from .tomography.reconstruction import with_recommendation as with_recommendation
 from .tomography.sampling import sample_counts as sample_counts
 
 __version__: str

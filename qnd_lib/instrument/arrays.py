@@ -1,5 +1,6 @@
-"""Turning arrays and QuTiP objects that users pass into checked, read-only NumPy arrays."""
+"""Turning arrays and QuTiP objects that users pass into checked arrays, and those into lists."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -70,3 +71,13 @@ def density_matrix(name: str, state: Any, dimension: int | None = None) -> np.nd
     if abs((trace := rho.trace().real) - 1) > TOLERANCE:
         raise InputError(f"{name} must be normalised, got a trace of {trace:.7g}")
     return rho
+
+
+def to_pairs(array: np.ndarray) -> list[Any]:
+    """Return a complex array as nested lists that end in [real, imaginary]."""
+    return np.stack([array.real, array.imag], axis=-1).tolist()
+
+
+def from_pairs(pairs: Sequence[Any]) -> np.ndarray:
+    """Undo :func:`to_pairs`."""
+    return np.asarray(pairs, float) @ np.array([1, 1j])

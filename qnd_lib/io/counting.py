@@ -10,7 +10,7 @@ from ..errors import InputError, check_choice, shown
 from ..instrument.instrument import process_of
 from ..tomography.circuits import Circuit
 from ..tomography.counts import MAX_OUTCOMES, Counts
-from ..tomography.protocol import Protocol
+from ..tomography.protocol import Protocol, is_product, is_standard
 from . import remarks
 from .labels import ENTANGLERS, Vocabulary
 from .operations import Operations
@@ -95,7 +95,7 @@ def _part(entries: list[Entry], qubit: int, vocabulary: Vocabulary) -> Protocol:
 def _joint(parts: list[Protocol], entries: list[Entry], given: Definitions) -> Protocol:
     """Return the protocol of all systems; it is a product only if each has its own outcome."""
     protocol = parts[0] if len(parts) == 1 else Protocol.product(*parts)
-    if isinstance(given, Protocol) and len(parts) > 1 and not given.local:
+    if isinstance(given, Protocol) and len(parts) > 1 and not is_product(given):
         joint = Vocabulary.of(given).known  # it has entries that its parts do not
         protocol = protocol.replace(
             {name: joint["state"][name] for name in protocol.state_names},
@@ -121,11 +121,11 @@ def _recognised(protocol: Protocol, entries: list[Entry], given: Definitions) ->
     circuits = {_circuit(entry.state, entry.gates, entry.entangler) for entry in entries}
     herald = any(entry.herald for entry in entries if entry.state)
     longest = max(entry.readouts for entry in entries)
-    if not (herald or any(entry.readouts != 2 for entry in entries)) or not protocol.standard:
+    if not (herald or any(entry.readouts != 2 for entry in entries)) or not is_standard(protocol):
         return protocol
     named = [given] if isinstance(given, Protocol) and not given.herald else []
     named.append(Protocol.strings(longest) if longest > 2 else Protocol.full())
-    protocol = next((p for p in named if set(p.circuits) == circuits and p.standard), protocol)
+    protocol = next((p for p in named if set(p.circuits) == circuits and is_standard(p)), protocol)
     return protocol.heralded() if herald else protocol
 
 

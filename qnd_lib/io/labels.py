@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, shown
+from ..tomography.circuits import GATES, STATES
 from ..tomography.counts import MAX_OUTCOMES
-from ..tomography.protocol import GATES, STATES, Protocol
+from ..tomography.protocol import Protocol
 from .cells import number, plain
 
 # No alias for ±z: whether g is the upper or the lower pole differs between laboratories.

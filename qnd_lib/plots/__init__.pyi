@@ -3,7 +3,6 @@ from .chip import chip_figure as chip_figure
 from .chip import distribution_figure as distribution_figure
 from .choi import choi_bars as choi_bars
 from .choi import choi_figure as choi_figure
-from .choi import choi_table as choi_table
 from .fit import povm_figure as povm_figure
 from .fit import residual_figure as residual_figure
 from .grid import sweep_figure as sweep_figure

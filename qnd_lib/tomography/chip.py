@@ -12,7 +12,7 @@ from ..errors import InputError, shown
 from ..parallel import root_seed, run_tasks
 from .counts import Counts
 from .fit import Fit
-from .reconstruction import reconstruct, with_recommendation
+from .reconstruction import reconstruct
 
 # Starting worker processes takes a second or two, so less work than this stays in the caller's.
 _WORTH_SPREADING_SECONDS = 5.0
@@ -53,17 +53,14 @@ def default_replicas(counts: Counts, method: str) -> int | None:
     """Return as many replicas of a pair as take seconds; None leaves it to :func:`reconstruct`."""
     if counts.protocol.dimension < 4:
         return None
-    return 200 if method == "two-step" else 0
+    return 0 if method == "joint" else 200  # "auto" fits a pair in two steps.
 
 
-def _fit_one(
-    counts: Counts, *, options: dict[str, Any], recommend: bool, **where: Any
-) -> Fit | Exception:
+def _fit_one(counts: Counts, *, options: dict[str, Any], **where: Any) -> Fit | Exception:
     if options["bootstrap"] is None:
         options = options | {"bootstrap": default_replicas(counts, options["method"])}
     try:
-        fit = reconstruct(counts, **options, **where)
-        return with_recommendation(fit, **where) if recommend else fit
+        return reconstruct(counts, **options, **where)
     except (ValueError, ArithmeticError) as error:  # refused input, or linear algebra that failed
         return error
 
@@ -113,8 +110,8 @@ def reconstruct_all(
     detectors
         Counts by name, as :func:`read_detectors` returns them.
     bootstrap
-        By default as in :func:`reconstruct`; for two qubits 200, or none unless the method is
-        two-step.
+        By default as in :func:`reconstruct`; for two qubits 200, or none with
+        ``method="joint"``.
     recommend
         Where the data reject a fit, go on to the better model and keep it as ``fit.recommended``.
         Tables, maps and reports then lead with it.
@@ -134,9 +131,9 @@ def reconstruct_all(
             f"detectors must be Counts by name, as read_detectors returns, got {shown(detectors)}"
         )
     options = {"method": method, "bootstrap": bootstrap, "seed": root_seed(seed), "spam": spam}
-    options["observable"] = observable
+    options |= {"observable": observable, "recommend": recommend}
     alone = len(named) == 1
-    work = partial(_fit_one, options=options, recommend=recommend, progress=progress and alone)
+    work = partial(_fit_one, options=options, progress=progress and alone)
     outcomes = tqdm(
         _outcomes(work, list(named.values()), threads, client),
         desc="detectors",

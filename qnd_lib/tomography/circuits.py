@@ -1,5 +1,6 @@
-"""What an experiment is made of: a qubit's standard states and gates, and circuits."""
+"""What an experiment is made of: the standard states and gates, and circuits."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ _HALF = np.sqrt(0.5)
 _X = np.array([[0, 1], [1, 0]], complex)
 _Y = np.array([[0, -1j], [1j, 0]])
 _ID = np.eye(2, dtype=complex)
+
+LEVELS = np.array([np.diag([1.0, 0]), np.diag([0, 1.0])])
+"""The density matrices of g and e."""
 
 STATES: dict[str, np.ndarray] = {
     "g": np.array([1, 0], complex),
@@ -55,3 +59,17 @@ class Circuit(NamedTuple):
 def unitary_of(word: tuple[str, ...]) -> np.ndarray:
     """Return the product of standard gates, given in order of time."""
     return np.linalg.multi_dot([_ID, _ID, *(GATES[name] for name in reversed(word))])
+
+
+def on_each_pair_of_levels(dimension: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Return the paper's states and gates by name, repeated on each pair of a qudit's levels."""
+    identity = np.eye(dimension)
+    states, gates = dict(zip("gefhij", identity, strict=False)), {"id": identity}
+    for pair in itertools.combinations(range(dimension), 2):
+        suffix = "".join("gefhij"[level] for level in pair)
+        embed = identity[:, pair]
+        for name in list(STATES)[2:]:
+            states[f"{name}_{suffix}"] = embed @ STATES[name]
+        for name in ("y90", "x90"):
+            gates[f"{name}_{suffix}"] = identity + embed @ (GATES[name] - _ID) @ embed.T
+    return states, gates

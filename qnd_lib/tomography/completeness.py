@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, shown
 from ..instrument.quantifiers import Observable
 from . import convex
+from .circuits import LEVELS
 from .counts import Counts
 
 _NULL = 1e-10
@@ -34,7 +35,7 @@ class Survey(NamedTuple):
     classical: bool
     """Whether those are the populations alone."""
     gated: bool
-    """Whether a gate or a further readout follows a readout, which sets the pulses apart."""
+    """Whether gates, strings or calibration circuits set the pulses apart from the readout."""
     leaked_outcome: int | None
     """The outcome that shows leakage, 1 if only the gates do, or None if nothing does."""
 
@@ -47,7 +48,7 @@ def visits(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
     protocol = counts.protocol
     if not counts.strings:
         return protocol.states, counts.shots.astype(float)
-    states = np.concatenate([protocol.states, [np.diag([1, 0]), np.diag([0, 1])]])
+    states = np.concatenate([protocol.states, LEVELS])
     met = np.pad(counts.shots.astype(float), ((0, 2), (0, 0)))
     for (state, word), (_, times) in counts.strings.items():
         start = protocol.state_names.index(str(state))
@@ -87,7 +88,7 @@ def _leaked_outcome(counts: Counts, states: np.ndarray, run: np.ndarray) -> int 
         return 2 + int(seen[2:].argmax())
     # A level that reads as 1 both before and after an x can be neither g nor e.
     stuck = any("x" in circuit.gates[1:] for circuit in counts.strings)
-    ideal = convex.coordinates(np.array([np.diag([1, 0]), np.diag([0, 1])]))
+    ideal = convex.coordinates(LEVELS)
     effects = np.zeros((counts.protocol.shape[1], 3, 5))
     effects[:, :2, :4] = ideal @ convex.to_transfer(counts.protocol.channels)
     effects[:, 1:, 4] = 1, stuck
@@ -136,6 +137,7 @@ def survey(counts: Counts, observable: Observable, povm: np.ndarray) -> Survey:
     hidden = hidden.reshape(-1, size)
     axes = _reached(counts, states, run)
     flat = len(axes) < size and _fixed(np.delete(np.eye(size), axes, axis=0), projectors)
+    turned = np.abs(gates[run.any(axis=0)] - np.eye(size)).max() > 1e-12
     return Survey(
         observable=observable,
         rank=counts.outcomes * len(fixed) - len(spanned),
@@ -145,6 +147,6 @@ def survey(counts: Counts, observable: Observable, povm: np.ndarray) -> Survey:
         resolved=resolved,
         axes=axes if flat else np.arange(size),
         classical=flat,
-        gated=bool(counts.strings) or np.abs(gates[run.any(axis=0)] - np.eye(size)).max() > 1e-12,
+        gated=bool(counts.strings or counts.calibration or turned),
         leaked_outcome=_leaked_outcome(counts, states, run),
     )

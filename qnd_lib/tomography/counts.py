@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, check_choice, check_integer, shown
 from ..instrument.arrays import frozen
 from .circuits import GATES, Circuit
-from .protocol import MAX_READOUTS, Protocol
+from .protocol import MAX_READOUTS, Protocol, is_product
 
 MAX_COUNT = 10**14
 MAX_OUTCOMES = 16
@@ -227,7 +227,7 @@ class Counts:
         """Return the counts of one system of a product protocol, summed over the others."""
         parts = self.protocol.parts
         outcomes = [p.dimension for p in parts]
-        if not self.protocol.local or np.prod(outcomes) != self.outcomes:
+        if not is_product(self.protocol) or np.prod(outcomes) != self.outcomes:
             raise InputError(
                 "a marginal needs a product protocol, with nothing replaced and one outcome per "
                 "level"

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..instrument import crosstalk
+from ..instrument.arrays import from_pairs, to_pairs
 from ..instrument.instrument import Instrument
 from . import diagnosis
 from .counts import Counts
-from .protocol import from_pairs, to_pairs
+from .protocol import dims_of
 from .result import Result
 from .strings import Agreement
 from .uncertainty import part_dimensions
@@ -81,7 +82,7 @@ class Fit(Result):
         For each kind of string, (label, measured, std, predicted): how often each readout agrees
         with the one before it, given the gate between them.
     recommended : Fit or None
-        The fit of a fuller model, which ``qnd fit`` adds when the data reject this one.
+        A fuller model's fit, which ``recommend=True`` adds when the data reject this one.
     notes : tuple of str
         Limits met during the fit.
     """
@@ -163,7 +164,7 @@ class Fit(Result):
         values.setdefault("imperfections", ["preparation"] * (data["spam"] == "fit"))
         values["counts"] = counts = Counts.from_dict(data["counts"])
         upsilon, observable = (from_pairs(data["instrument"][k]) for k in ("upsilon", "observable"))
-        values["instrument"] = Instrument(upsilon, observable, dims=counts.protocol.dims)
+        values["instrument"] = Instrument(upsilon, observable, dims=dims_of(counts.protocol))
         values["expected"] = np.reshape(data["expected"], counts.array.shape)
         if data["upsilon_std"] is not None:
             values["upsilon_std"] = np.array(data["upsilon_std"], float)

@@ -3,20 +3,17 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, check_choice, check_integer, shown
-from ..instrument.arrays import TOLERANCE, density_matrix, frozen
-from ..instrument.instrument import Instrument, check_instrument, process_of
-from ..instrument.quantifiers import choi_of
-from .circuits import GATES as GATES
-from .circuits import PREPARATIONS as PREPARATIONS
-from .circuits import STATES as STATES
-from .circuits import Circuit as Circuit
+from ..instrument.arrays import density_matrix, from_pairs, frozen, to_pairs
+from ..instrument.instrument import Instrument, check_instrument
+from .circuits import GATES, STATES, Circuit, on_each_pair_of_levels
+from .operations import by_name, channel, unitary, widened
 
 MAX_DIMENSION = 8
 MAX_SETTINGS = 100_000
@@ -24,42 +21,9 @@ MAX_GATES = 2000
 MAX_READOUTS = 1000
 
 
-def _by_name(kind: str, given: Any, known: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """Return ``{name: value}`` from such a mapping, or from a list of known names or of values."""
-    if isinstance(given, Mapping):
-        pairs = [(str(name), value) for name, value in given.items()]
-    elif isinstance(given, list | tuple | np.ndarray):
-        pairs = [
-            (str(item), known[check_choice(kind, item, known)])
-            if isinstance(item, str)
-            else (f"{kind}{index}", item)
-            for index, item in enumerate(given)
-        ]
-    else:
-        raise InputError(f"{kind}s must be a list or a dictionary, got {shown(given)}")
-    if not pairs or len(dict(pairs)) < len(pairs):
-        raise InputError(f"{kind}s must name at least one {kind}, each once, got {shown(given)}")
-    return dict(pairs)
-
-
 def _check_size(states: int, gates: int) -> None:
     check_integer("the number of gates", gates, at_most=MAX_GATES)
     check_integer("the number of settings", states * gates, at_most=MAX_SETTINGS)
-
-
-def _channel(name: str, gate: Any, dimension: int) -> np.ndarray:
-    process = process_of(f"gate {shown(name)}", gate)
-    if process.shape != (dimension,) * 4:
-        raise InputError(
-            f"gate {shown(name)} must act on {dimension} levels, got shape {np.shape(gate)}"
-        )
-    try:
-        Instrument([process])
-    except InputError:
-        raise InputError(
-            f"gate {shown(name)} must be unitary, or completely positive and trace preserving"
-        ) from None
-    return process
 
 
 class Protocol:
@@ -99,7 +63,7 @@ class Protocol:
     """
 
     def __init__(self, states: Any, gates: Any) -> None:
-        states, gates = _by_name("state", states, STATES), _by_name("gate", gates, GATES)
+        states, gates = by_name("state", states, STATES), by_name("gate", gates, GATES)
         _check_size(len(states), len(gates))
         self.state_names, self.gate_names = tuple(states), tuple(gates)
         first = self.state_names[0]
@@ -108,7 +72,7 @@ class Protocol:
         self.states = frozen(
             np.array([density_matrix(f"state {shown(n)}", s, dimension) for n, s in states.items()])
         )
-        self.channels = frozen(np.array([_channel(n, g, dimension) for n, g in gates.items()]))
+        self.channels = frozen(np.array([channel(n, g, dimension) for n, g in gates.items()]))
         self.parts: tuple[Protocol, ...] = ()
         self.calibration: tuple[tuple[str, ...], ...] = ()
         self.patterns: tuple[tuple[str, ...], ...] = ()
@@ -153,7 +117,7 @@ class Protocol:
 
     def heralded(self) -> "Protocol":
         """Return this experiment with a readout before each preparation; outcome 0 is kept."""
-        if not self.standard:
+        if not is_standard(self):
             raise InputError("a herald needs one qubit, with the standard states and gates")
         return self._with(herald=True)
 
@@ -167,16 +131,7 @@ class Protocol:
         dimension = check_integer("dimension", dimension, at_least=2, at_most=6)
         if dimension == 2:
             return Protocol.paper()
-        identity = np.eye(dimension)
-        states, gates = dict(zip("gefhij", identity, strict=False)), {"id": identity}
-        for pair in itertools.combinations(range(dimension), 2):
-            suffix = "".join("gefhij"[level] for level in pair)
-            embed = identity[:, pair]
-            for name in list(STATES)[2:]:
-                states[f"{name}_{suffix}"] = embed @ STATES[name]
-            for name in ("y90", "x90"):
-                gates[f"{name}_{suffix}"] = identity + embed @ (GATES[name] - GATES["id"]) @ embed.T
-        return Protocol(states, gates)
+        return Protocol(*on_each_pair_of_levels(dimension))
 
     @staticmethod
     def product(*parts: "Protocol") -> "Protocol":
@@ -232,36 +187,9 @@ class Protocol:
         return (*runs, *(Circuit(None, word) for word in self.calibration))
 
     @property
-    def dims(self) -> tuple[int, ...]:
-        """The levels of each system; names with commas, as of :meth:`parity`, mean qubits."""
-        qubits = self.state_names[0].count(",") + 1
-        alone = (2,) * qubits if 2**qubits == self.dimension else (self.dimension,)
-        return tuple(part.dimension for part in self.parts) or alone
-
-    @property
-    def standard(self) -> bool:
-        """Whether all states and gates are a qubit's built-in ones, under their own names."""
-        known = {*self.state_names} <= STATES.keys() and {*self.gate_names} <= GATES.keys()
-        return known and self._same_operations(Protocol(self.state_names, self.gate_names))
-
-    @property
-    def local(self) -> bool:
-        """Whether it is the product of its ``parts``, with nothing replaced since."""
-        return bool(self.parts) and self._same_operations(Protocol.product(*self.parts))
-
-    @property
     def gates(self) -> np.ndarray:
         """The gates as unitaries, up to a phase each; shape (gates, d, d). Refused if noisy."""
-        choi = choi_of(self.channels)
-        unitaries = []
-        for name, matrix in zip(self.gate_names, choi, strict=True):
-            weights = matrix.diagonal().real
-            column = np.argmax(weights > weights.max() / 2)
-            vector = matrix[:, column] / np.sqrt(weights[column])
-            if np.abs(np.outer(vector, vector.conj()) - matrix).max() > TOLERANCE:
-                raise InputError(f"gate {shown(name)} is noisy, and a unitary is needed here")
-            unitaries.append(vector.reshape(self.dimension, self.dimension))
-        return np.array(unitaries)
+        return np.array(list(map(unitary, self.gate_names, self.channels)))
 
     def replace(
         self, states: Mapping[str, Any] | None = None, gates: Mapping[str, Any] | None = None
@@ -294,28 +222,19 @@ class Protocol:
             )
         levels = instrument.upsilon.shape[1]
         if second is None:
-            second = instrument.povm[:, -1:, -1:] * np.eye(levels)
-            second[:, :dimension, :dimension] = instrument.povm
+            second = widened(instrument.povm, levels)
         elif np.shape(second)[1:] != (levels, levels):
             raise InputError(f"second must be a POVM on {levels} levels, got {shown(second)}")
-        if levels == dimension:
-            effects = np.einsum("mji,gijkl->gmlk", second, self.channels)
-        else:
-            effects = self._effects_with_leakage(np.asarray(second))
-        outputs = np.einsum("nijkl,skl->snij", instrument.upsilon, self.states)
-        joint = np.einsum("gmji,snij->sgnm", effects, outputs).real.clip(0)
-        return joint / joint.sum(axis=(2, 3), keepdims=True)
-
-    def _effects_with_leakage(self, povm: np.ndarray) -> np.ndarray:
-        """Return G†(Πₘ), dropping coherence with leaked levels, whose phase no gate fixes."""
-        inside = slice(self.dimension)
-        outside = slice(self.dimension, None)
+        # G†(Πₘ), without coherence with leaked levels, whose phase no gate fixes.
+        povm, inside, outside = np.asarray(second), slice(dimension), slice(dimension, None)
         effects = np.zeros((len(self.channels), *povm.shape), complex)
         effects[..., outside, outside] = povm[:, outside, outside]
         effects[..., inside, inside] = np.einsum(
             "mji,gijkl->gmlk", povm[:, inside, inside], self.channels
         )
-        return effects
+        outputs = np.einsum("nijkl,skl->snij", instrument.upsilon, self.states)
+        joint = np.einsum("gmji,snij->sgnm", effects, outputs).real.clip(0)
+        return joint / joint.sum(axis=(2, 3), keepdims=True)
 
     def _extras(self) -> dict[str, Any]:
         """Return what the experiment has beyond its settings."""
@@ -325,7 +244,7 @@ class Protocol:
     def to_dict(self) -> dict[str, Any]:
         """Return the protocol as plain lists and numbers, ready for JSON."""
         data: dict[str, Any] = {"parts": [p.to_dict() for p in self.parts]} if self.parts else {}
-        if not self.local:
+        if not is_product(self):
             data["states"] = dict(zip(self.state_names, to_pairs(self.states), strict=True))
             data["gates"] = dict(zip(self.gate_names, to_pairs(self.channels), strict=True))
         for name, value in self._extras().items():
@@ -373,11 +292,20 @@ class Protocol:
         return f"<Protocol: {', '.join(parts + ['heralded'] * self.herald)}>"
 
 
-def to_pairs(array: np.ndarray) -> list[Any]:
-    """Return a complex array as nested lists that end in [real, imaginary]."""
-    return np.stack([array.real, array.imag], axis=-1).tolist()
+def is_standard(protocol: Protocol) -> bool:
+    """Return whether all states and gates are a qubit's built-in ones, under their own names."""
+    names = protocol.state_names, protocol.gate_names
+    known = {*names[0]} <= STATES.keys() and {*names[1]} <= GATES.keys()
+    return known and protocol._same_operations(Protocol(*names))
 
 
-def from_pairs(pairs: Sequence[Any]) -> np.ndarray:
-    """Undo :func:`to_pairs`."""
-    return np.asarray(pairs, float) @ np.array([1, 1j])
+def is_product(protocol: Protocol) -> bool:
+    """Return whether it is the product of its ``parts``, with nothing replaced since."""
+    return bool(protocol.parts) and protocol._same_operations(Protocol.product(*protocol.parts))
+
+
+def dims_of(protocol: Protocol) -> tuple[int, ...]:
+    """Return the levels of each system; names with commas, as of a parity check, mean qubits."""
+    qubits = protocol.state_names[0].count(",") + 1
+    alone = (2,) * qubits if 2**qubits == protocol.dimension else (protocol.dimension,)
+    return tuple(part.dimension for part in protocol.parts) or alone

@@ -18,6 +18,7 @@ from .fit import Fit
 from .gauge import ALLOWED_DEVIANCE, allowed_ranges
 from .imperfections import candidates
 from .imperfections.base import Request
+from .protocol import dims_of
 from .two_step import fit_povm
 
 METHODS = ("two-step", "joint", "auto")
@@ -40,6 +41,7 @@ def reconstruct(
     *,
     spam: str = "ideal",
     observable: Any = None,
+    recommend: bool = False,
     threads: int | None = None,
     client: Any = None,
     progress: bool = False,
@@ -70,6 +72,9 @@ def reconstruct(
         gate errors to ``method="joint"``.
     observable
         What F, Q and D refer to, as for :class:`Instrument`.
+    recommend
+        If the data reject the fit, try ``"auto"`` too, and keep it as ``fit.recommended`` if it
+        does better.
     threads, client, progress
         Run the bootstrap on this many threads or on a Dask client, and show a progress bar.
 
@@ -121,8 +126,8 @@ def reconstruct(
             table.pop(name, None)
     if best.gap[0] > max(0.1, 1e-7 * counts.total_shots):
         notes.append(f"The optimiser stopped up to {best.gap[0]:.2g} short in the log-likelihood.")
-    return Fit(
-        instrument=Instrument(upsilon, survey.observable.matrix, dims=counts.protocol.dims),
+    fit = Fit(
+        instrument=Instrument(upsilon, survey.observable.matrix, dims=dims_of(counts.protocol)),
         counts=counts,
         method=method,
         spam=spam,
@@ -142,13 +147,12 @@ def reconstruct(
         notes=tuple(notes),
         **findings,
     )
+    where = {"threads": threads, "client": client, "progress": progress}
+    return _with_recommendation(fit, where) if recommend else fit
 
 
-def with_recommendation(fit: Fit, **where: Any) -> Fit:
-    """Return the fit, with ``recommended`` set if the data reject it and ``"auto"`` does better.
-
-    ``where`` holds the ``threads``, ``client`` and ``progress`` of :func:`reconstruct`.
-    """
+def _with_recommendation(fit: Fit, where: dict[str, Any]) -> Fit:
+    """Return the fit, with ``recommended`` set if the data reject it and ``"auto"`` does better."""
     counts, observable = fit.counts, fit.instrument.observable
     if not fit.poor or fit.method == "auto" or counts.strings or counts.protocol.dimension != 2:
         return fit

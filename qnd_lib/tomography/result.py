@@ -42,8 +42,9 @@ class Result:
     @property
     def untested(self) -> tuple[str, ...]:
         """What had to be assumed, of preparation, leakage, second_readout and coherence."""
+        heralded = self.counts.dropped is not None and "initial_excitation" in self.imperfections
         tested = {
-            "preparation": "preparation" in self.imperfections or self.counts.dropped is not None,
+            "preparation": "preparation" in self.imperfections or heralded,
             "leakage": "leakage" in self.imperfections,
             "second_readout": "second_readout" in self.imperfections or bool(self.counts.clouds),
             "coherence": self.complete,

@@ -9,9 +9,10 @@ from ..errors import InputError, check_integer, check_number, shown
 from ..instrument.arrays import TOLERANCE, check_positive, complex_array
 from ..instrument.instrument import Instrument, check_instrument, process_of
 from ..parallel import root_seed, task_generator
-from .circuits import PREPARATIONS, Circuit, unitary_of
+from .circuits import GATES, LEVELS, PREPARATIONS, Circuit, unitary_of
 from .counts import MAX_COUNT, MAX_STRING_OUTCOMES, Counts, Strings, check_protocol
-from .protocol import Protocol
+from .operations import widened
+from .protocol import Protocol, is_standard
 
 
 def draw(rng: np.random.Generator, shots: Any, probabilities: np.ndarray) -> np.ndarray:
@@ -113,9 +114,29 @@ def _povm_on_levels(detector: Any, instrument: Instrument) -> np.ndarray:
     check_positive("the POVM second", povm)
     if np.abs(povm.sum(axis=0) - np.eye(size)).max() > TOLERANCE:
         raise InputError("the POVM second must add up to the identity")
-    wide = povm[:, -1:, -1:] * np.eye(levels)
-    wide[:, :size, :size] = povm
-    return wide
+    return widened(povm, levels)
+
+
+def opening(protocol: Protocol, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
+    """Return the start of a heralded or a calibration circuit, and its first pulses as a process.
+
+    A calibration circuit takes the protocol's own g and gates, where those were replaced.
+    """
+    word = circuit.gates if circuit.state is None else PREPARATIONS[circuit.state]
+    if is_standard(protocol):
+        return LEVELS[0], process_of("pulses", unitary_of(word))
+    states = dict(zip(protocol.state_names, protocol.states, strict=True))
+    if protocol.herald and not is_standard(Protocol(states, ["id"])):
+        raise InputError(
+            "a heralded experiment makes its states by pulses after the herald, so it cannot be "
+            "simulated with replaced states"
+        )
+    own = GATES | dict(zip(protocol.gate_names, protocol.channels, strict=True))
+    own = own if circuit.state is None else GATES
+    pulses = np.eye(4)
+    for name in word:
+        pulses = process_of(name, own[name]).reshape(4, 4) @ pulses
+    return states.get("g", LEVELS[0]), pulses.reshape(2, 2, 2, 2)
 
 
 def run_protocol(
@@ -128,9 +149,11 @@ def run_protocol(
     excitation: float = 0.0,
 ) -> Counts:
     """Draw the counts of all circuits. ``last`` is the last readout's POVM on all output levels."""
-    rng, states = task_generator(seed), protocol.states
-    if excitation:
-        states = (1 - excitation) * states + excitation * (np.eye(2) - states)
+
+    def warm(states: np.ndarray) -> np.ndarray:
+        return (1 - excitation) * states + excitation * (np.eye(2) - states)
+
+    rng, states = task_generator(seed), warm(protocol.states) if excitation else protocol.states
     named = dict(zip(protocol.state_names, states, strict=True))
     chances = (protocol.replace(named) if excitation else protocol).probabilities(instrument, last)
     plain = not (protocol.herald or protocol.patterns)
@@ -149,9 +172,8 @@ def run_protocol(
             return np.argwhere(cells), cells[cells > 0]
         start, steps = named.get(str(circuit.state)), []
         if start is None or protocol.herald:
-            word = circuit.gates if circuit.state is None else PREPARATIONS[circuit.state]
-            pulses = _on_levels(process_of("pulses", unitary_of(word)), levels)
-            start = np.diag([1 - excitation, excitation])
+            start, process = opening(protocol, circuit)
+            start, pulses = warm(start), _on_levels(process, levels)
             steps = [pulses @ readout if protocol.herald else pulses[None]]
         if circuit.state is not None:
             steps += [gates[name] @ readout for name in circuit.gates]

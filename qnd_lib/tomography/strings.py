@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .circuits import Circuit
+from .circuits import LEVELS, Circuit
 from .counts import Counts, Strings
 from .protocol import Protocol
 from .sequences import Frame, Schedule
@@ -55,8 +55,7 @@ def pair_table(counts: Counts) -> tuple[np.ndarray, Protocol]:
         for level in (0, 1):
             inputs = -2 + (level + np.equal(word[:-1], "x")) % 2
             np.add.at(table, (inputs, gates[1:]), seen[2 : len(word) + 1, level])
-    states = [*protocol.states, np.diag([1, 0]), np.diag([0, 1])]
-    return table, Protocol(states, list(protocol.channels))
+    return table, Protocol([*protocol.states, *LEVELS], list(protocol.channels))
 
 
 def predicted_windows(frame: Frame, trace: np.ndarray, schedule: Schedule) -> np.ndarray:

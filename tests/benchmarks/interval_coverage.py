@@ -14,7 +14,7 @@ from scipy.linalg import expm, logm
 
 import qnd_lib as qnd
 from qnd_lib.parallel import run_tasks
-from qnd_lib.tomography.protocol import GATES, PREPARATIONS
+from qnd_lib.tomography.circuits import GATES, PREPARATIONS
 
 PAPER = qnd.Protocol.paper()
 

@@ -58,8 +58,16 @@ def test_a_point_is_computed_once_whatever_grid_it_is_in(data, monkeypatch):
 def test_what_an_experiment_leaves_open_is_not_a_number():
     data = qnd.sweep(READOUT, {"delta": [3, 4]}, protocol=qnd.Protocol.quick(), **SAMPLING)
     assert data.destructiveness_fit.isnull().all()
+    assert data.upsilon_fit.isnull().all()
+    assert "leakage_fit" not in data
     assert (abs(data.fidelity_fit - data.fidelity) < 4 * data.fidelity_std).all()
     assert data.attrs == {"shots": 2000, "seed": 1, "bootstrap": 60, "method": "two-step"}
+
+
+def test_a_fitted_leakage_is_given_with_its_interval():
+    fitting = SAMPLING | {"protocol": qnd.Protocol.quick(), "method": "auto", "bootstrap": 10}
+    point = qnd.sweep(READOUT, {"delta": [4]}, **fitting).sel(delta=4)
+    assert point.leakage_low <= point.leakage_fit < point.leakage_high
 
 
 def test_the_data_can_be_stored(data, tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qnd_lib import Counts, Instrument, Protocol
-from qnd_lib.tomography.protocol import STATES
+from qnd_lib.tomography.circuits import STATES
 
 
 @pytest.fixture(scope="session")

@@ -98,3 +98,14 @@ def test_a_comparison_says_what_it_could_not_test():
     assert result.sentences() == ["Not tested, for lack of intervals: qubit 0."]
     with pytest.raises(qnd.InputError, match="share no detector"):
         compare({"qubit 5": before["qubit 0"]}, after)
+
+
+def test_a_pair_loses_its_replicas_only_to_the_slow_joint_fit():
+    pair = qnd.sample_counts(
+        qnd.Instrument.ideal(4), 10, 1, qnd.Protocol.product(*[qnd.Protocol.quick()] * 2)
+    )
+    assert [chip.default_replicas(pair, how) for how in ("two-step", "auto", "joint")] == [
+        200,
+        200,
+        0,
+    ]

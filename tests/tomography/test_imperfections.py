@@ -12,10 +12,9 @@ import qnd_lib as qnd
 from qnd_lib import Counts, Fit, InputError, Instrument, Protocol, plots, reconstruct, sample_counts
 from qnd_lib.instrument.quantifiers import Observable
 from qnd_lib.tomography import completeness, strings
+from qnd_lib.tomography.circuits import STATES
 from qnd_lib.tomography.estimator import Joint
 from qnd_lib.tomography.imperfections import Request, candidates
-from qnd_lib.tomography.protocol import STATES
-from qnd_lib.tomography.reconstruction import with_recommendation
 
 MANY = 10**7
 TWICE = Protocol(["g", "e"], ["id"])
@@ -126,7 +125,7 @@ def everything_at_once():
 
 
 def test_the_full_protocol_leaves_nothing_untested_and_is_recommended(everything_at_once):
-    default = with_recommendation(reconstruct(everything_at_once, bootstrap=100, seed=1))
+    default = reconstruct(everything_at_once, bootstrap=100, seed=1, recommend=True)
     assert default.poor
     assert default.method == "two-step"
     fit = default.recommended
@@ -138,8 +137,8 @@ def test_the_full_protocol_leaves_nothing_untested_and_is_recommended(everything
 
 
 def test_an_accepted_fit_gets_no_recommendation(classical):
-    fit = reconstruct(sample_counts(classical(0.02, 0.03), 1000, 1), bootstrap=0)
-    assert with_recommendation(fit).recommended is None
+    counts = sample_counts(classical(0.02, 0.03), 1000, 1)
+    assert reconstruct(counts, bootstrap=0, recommend=True).recommended is None
 
 
 def test_another_second_readout_is_noticed_without_calibration():
@@ -323,3 +322,34 @@ def test_any_experiment_is_answered_or_refused_with_a_reason(seed, detector):
     assert all(low <= fit.estimate[name] <= high for name, (low, high) in fit.interval.items())
     assert all(low <= high for low, high in fit.bounds.values())
     assert np.linalg.eigvalsh(fit.instrument.choi).min() > -1e-9
+
+
+def test_calibration_circuits_fix_the_second_readout_of_g_and_e_read_twice(classical):
+    truth, second = classical(0.03, decay=0.03), povm([0.995, 0.005], [0.015, 0.985])
+    counts = sample_counts(truth, MANY, 1, TWICE, second=second)
+    calibration = {("id",): [0.995 * MANY, 0.005 * MANY], ("x",): [0.015 * MANY, 0.985 * MANY]}
+    fit = reconstruct(counts.replace(calibration=calibration), "auto", bootstrap=0)
+    low, high = fit.gauge_range["qndness"]
+    # The last readout is not the first, and without those circuits Q could be as high as F.
+    assert low - 2e-4 < truth.qndness < high + 2e-4 < truth.fidelity - 0.01
+
+
+def test_a_herald_does_not_vouch_for_states_that_are_not_fitted(classical):
+    counts = sample_counts(classical(0.02), 1000, 1, TWICE.heralded())
+    assert "preparation" not in reconstruct(counts, bootstrap=0).untested
+    given = counts.protocol.replace(states={"g": np.diag([0.99, 0.01])})
+    assert "preparation" in reconstruct(counts.replace(protocol=given), bootstrap=0).untested
+    with pytest.raises(InputError, match=r"heralded.*replaced states"):
+        sample_counts(classical(0.02), 1000, 1, given)
+
+
+@pytest.mark.parametrize("engine", ["exact", "trajectories"])
+def test_simulated_calibration_circuits_use_the_replaced_pulses_and_g(engine):
+    weak = np.array([[np.cos(1.0), -np.sin(1.0)], [np.sin(1.0), np.cos(1.0)]])
+    protocol = Protocol.full().replace({"g": np.diag([0.9, 0.1])}, {"x": weak})
+    sharp = qnd.Readout(model="dispersive", delta=1, kappa=2, drive=2, duration=3, gamma=0)
+    reads_1 = qnd.exact_instrument(sharp).assignment[1]
+    seen = qnd.simulate_counts(sharp, 1000, 1, engine, protocol=protocol).calibration
+    for pulses, word in enumerate([("id",), ("x",), ("x", "x")]):
+        excited = 0.1 + 0.8 * np.sin(pulses) ** 2
+        assert seen[word][1] / 1000 == pytest.approx(reads_1 @ [1 - excited, excited], abs=0.065)

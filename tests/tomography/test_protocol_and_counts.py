@@ -6,7 +6,7 @@ from scipy.linalg import expm
 from scipy.stats import chisquare
 
 from qnd_lib import Counts, InputError, Instrument, Protocol, sample_counts
-from qnd_lib.tomography.protocol import GATES, PREPARATIONS, STATES
+from qnd_lib.tomography.circuits import GATES, PREPARATIONS, STATES
 
 PAPER = Protocol.paper()
 DAMPING = [np.diag([1, 0.8]), np.array([[0, 0.6], [0, 0]])]

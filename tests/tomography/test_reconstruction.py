@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from qnd_lib import Counts, Fit, InputError, Instrument, Protocol, reconstruct, sample_counts
-from qnd_lib.tomography.protocol import GATES, STATES
+from qnd_lib.tomography.circuits import GATES, STATES
 
 PAPER = Protocol.paper()
 PAIR = Protocol.product(PAPER, PAPER)

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from qnd_lib import Counts, InputError, Instrument, Protocol, reconstruct, sample_counts
-from qnd_lib.tomography.protocol import GATES, PREPARATIONS
+from qnd_lib.tomography.circuits import GATES, PREPARATIONS
 
 PAPER = Protocol.paper()
 X, Y = GATES["x"], np.array([[0, -1j], [1j, 0]])

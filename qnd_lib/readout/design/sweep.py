@@ -33,14 +33,15 @@ _INNER = {
     "upsilon_fit": _UPSILON,
     "counts": ("state", "gate", "first", "second"),
 }
-_RESULTS = (*QUANTIFIERS, "leakage", "readout", "seed", "engine", "p_value")
+_SCORES = (*QUANTIFIERS, "leakage")
+_RESULTS = (*_SCORES, "readout", "seed", "engine", "p_value")
 _RESERVED = {*_RESULTS, *_INNER, *itertools.chain(*_INNER.values())}
 
 
 def exact_point(readout: Any) -> dict[str, Any]:
     """Return F, Q, D, the leakage, the cutoffs and Υ of a detector's exact instrument."""
     instrument = exact_instrument(readout)
-    values: dict[str, Any] = dict.fromkeys((*QUANTIFIERS, "leakage"), np.nan)
+    values: dict[str, Any] = dict.fromkeys(_SCORES, np.nan)
     for name in values:
         with suppress(InputError):  # F and Q need an outcome for each eigenvalue.
             values[name] = getattr(instrument, name)
@@ -62,16 +63,17 @@ def counts_point(
 def fit_point(
     counts: dict[str, Any], method: str, bootstrap: int | None, seed: int, observable: Any
 ) -> dict[str, Any]:
-    """Return what a fit says of F, Q, D and Υ, with NaN for what it does not determine."""
+    """Return what a fit says of F, Q, D, leakage and Υ, with NaN for what it leaves open."""
     fit = reconstruct(Counts.from_dict(counts), method, bootstrap, seed, observable=observable)
     values: dict[str, Any] = {"bootstrap": fit.bootstrap}
-    for name in QUANTIFIERS:
+    for name in _SCORES if "leakage" in fit.estimate else QUANTIFIERS:
         low, high = fit.interval.get(name, (np.nan, np.nan))
         values[f"{name}_fit"] = fit.estimate.get(name, np.nan)
         values |= {f"{name}_std": fit.std.get(name, np.nan), f"{name}_low": low}
         values[f"{name}_high"] = high
     p_value = np.nan if fit.p_value is None else fit.p_value
-    return values | {"upsilon_fit": fit.instrument.upsilon, "p_value": p_value}
+    upsilon = fit.instrument.upsilon * (1 if fit.complete else np.nan)
+    return values | {"upsilon_fit": upsilon, "p_value": p_value}
 
 
 def _axis(name: object, values: Any) -> list[Any]:
@@ -217,9 +219,10 @@ def sweep(
 
         ``shots`` adds the estimate ``qndness_fit``, its standard deviation
         ``qndness_std`` and its 95 % interval from ``qndness_low`` to ``qndness_high``, the same
-        for F and D, and ``upsilon_fit``, ``p_value``, ``counts[…, state, gate, first, second]``,
-        ``seed`` and ``engine``; strings of readouts have no such ``counts``. What is undefined, or
-        left open by a fit, is NaN.
+        for F, D and a leakage that the fits determine, and ``upsilon_fit``, ``p_value``,
+        ``counts[…, state, gate, first, second]``, ``seed`` and ``engine``; strings of readouts have
+        no such ``counts``. What is undefined or left open by a fit is NaN, as is all of an
+        ``upsilon_fit`` that the protocol determines only in part.
 
     Examples
     --------

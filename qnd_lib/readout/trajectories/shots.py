@@ -16,13 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, check_choice, check_integer, shown
-from ...instrument.instrument import process_of
 from ...instrument.quantifiers import choi_of
 from ...parallel import root_seed, run_tasks, stop_if_abandoned, task_generator
-from ...tomography.circuits import PREPARATIONS, Circuit, unitary_of
+from ...tomography.circuits import Circuit
 from ...tomography.counts import MAX_OUTCOMES, Counts, Strings, merged
 from ...tomography.protocol import Protocol
-from ...tomography.sampling import collect, run_protocol
+from ...tomography.sampling import collect, opening, run_protocol
 from ..detectors import Detector, model_of
 from ..effort import progress_label
 from ..exact.instrument import check_protocol, instrument_of, last_povm
@@ -120,9 +119,8 @@ def _run_part(
         return kets
 
     if circuit.state is None or protocol.herald:
-        kets = _prepare(np.diag([1, 0j]), shots, prepared.levels, random)
-        word = circuit.gates if circuit.state is None else PREPARATIONS[circuit.state]
-        pulses = process_of("pulses", unitary_of(word))
+        state, pulses = opening(protocol, circuit)
+        kets = _prepare(state.astype(complex), shots, prepared.levels, random)
         kets = _apply_gate(pulses, read(kets) if protocol.herald else kets, random)
     else:
         state = protocol.states[protocol.state_names.index(circuit.state)]

@@ -3,13 +3,14 @@
 import numpy as np
 
 from .. import convex
+from ..circuits import LEVELS
 from ..sequences import Frame
 from .base import Forms, Imperfection, Parameter, Request, scalars
 
 MISREADING_SPREAD = 0.1
 """The standard deviation assumed for the chance that a leaked level gives another outcome."""
 
-_EXCITED = convex.coordinates(np.diag([0.0, 1.0]))
+_EXCITED = convex.coordinates(LEVELS[1])
 
 
 class Leakage(Imperfection):

@@ -8,7 +8,7 @@ from ...errors import InputError, check_integer, shown
 from .. import convex
 from ..circuits import GATES, PREPARATIONS, Circuit
 from ..counts import Counts
-from ..protocol import Protocol
+from ..protocol import Protocol, is_standard
 from ..sequences import Frame, Schedule
 from .base import Forms, Imperfection, Parameter, Request, scalars
 
@@ -81,7 +81,7 @@ class Preparation(Imperfection):
         counts, protocol = request.counts, request.counts.protocol
         if request.spam:
             _check_standard(protocol)
-        elif not protocol.standard or not (request.auto or counts.dropped is not None):
+        elif not is_standard(protocol) or not (request.auto or counts.dropped is not None):
             return []
         if not request.spam and not (request.auto and request.survey.gated):
             return [cls(request)]
@@ -156,7 +156,7 @@ def _check_standard(protocol: Protocol) -> None:
     unknown += [name for name in protocol.gate_names if name not in GATES]
     if unknown:
         raise InputError(f"spam='fit' needs the standard states and gates, got {shown(unknown)}")
-    if not protocol.standard:
+    if not is_standard(protocol):
         raise InputError("spam='fit' would discard the calibrated states or gates: use one of them")
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .. import convex
-from ..circuits import unitary_of
+from ..circuits import LEVELS, unitary_of
+from ..protocol import is_standard
 from ..sequences import Frame
 from .base import Forms, Imperfection, Parameter, Request
 
-_LEVELS = convex.coordinates(np.array([np.diag([1.0, 0]), np.diag([0, 1.0])]))
+_LEVELS = convex.coordinates(LEVELS)
 
 
 class SecondReadout(Imperfection):
@@ -69,7 +70,7 @@ def _calibrated(request: Request) -> int:
     words = [word for word, seen in counts.calibration.items() if seen.any()]
     kets = np.reshape([unitary_of(word)[:, 0] for word in words], (-1, 2))
     states = convex.coordinates(np.einsum("wi,wj->wij", kets, kets.conj()))
-    states = states if counts.protocol.standard else states[:0]
+    states = states if is_standard(counts.protocol) else states[:0]
     states = np.vstack([states, _LEVELS if counts.strings else np.zeros((1, 4))])
     rank = np.linalg.matrix_rank(states, 1e-9)
     if rank == 4:
