@@ -19,6 +19,23 @@ from qnd_lib.errors import InputError
 RELEASED = Path(__file__).resolve().parents[1] / "tests" / "released"
 
 
+def code_of(path):
+    """Return a notebook's code cells, and the values for which its claims are stated."""
+    content = nbformat.read(path, 4)
+    cells = [cell.source for cell in content.cells if cell.cell_type == "code"]
+    return cells, content.metadata.get("qnd")
+
+
+def outdated_copies():
+    """Return the released notebooks, but for those whose code today's or a later copy repeats."""
+    known, copies = [code_of(notebook.path) for notebook in all_notebooks()], []
+    for path in sorted(RELEASED.glob("*/*.ipynb"), reverse=True):
+        if (code := code_of(path)) not in known:
+            known.append(code)
+            copies.append(read_notebook(path))
+    return copies
+
+
 def run_whole(notebook, folder):
     """Return what goes wrong in a notebook, whose own assertions check its results."""
     try:
@@ -46,7 +63,7 @@ def run_visible(notebook, folder):
 
 def main(kind, *names):
     run, notebooks = {
-        "released": (run_whole, [read_notebook(p) for p in sorted(RELEASED.glob("*/*.ipynb"))]),
+        "released": (run_whole, outdated_copies()),
         "visible": (run_visible, all_notebooks()),
     }[kind]
     notebooks = [each for each in notebooks if not names or each.name.startswith(names)]
@@ -54,7 +71,7 @@ def main(kind, *names):
     def check(notebook):
         with tempfile.TemporaryDirectory() as folder:
             fault = run(notebook, Path(folder))
-        print(f"{notebook.name}: {fault or 'ran'}", flush=True)
+        print(f"{notebook.path.parent.name}/{notebook.name}: {fault or 'ran'}", flush=True)
         return fault is not None
 
     with ThreadPoolExecutor(1 if names else 2) as pool:

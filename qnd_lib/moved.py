@@ -32,7 +32,7 @@ MOVED = {
     "compendium.studies.sm6": "paper.studies.sm6",
     "compendium.studies.sweeps": "paper.studies.sweeps",
     "compendium.studies.transmon": "paper.studies.transmon",
-    "plots.chapters": "paper.figures.chapters",
+    "plots.chapters": "paper.figures",
     "plots.design": "paper.figures.design",
     "plots.transmon": "paper.figures.transmon",
 }

@@ -1,4 +1,4 @@
-from .figures import chapters as chapters
+from . import figures as figures
 from .studies import agreement as agreement
 from .studies import counter_rotating as counter_rotating
 from .studies import design as design
@@ -13,7 +13,7 @@ from .studies import sm3 as sm3
 from .studies import sm4 as sm4
 from .studies import sm5 as sm5
 from .studies import sm6 as sm6
+from .studies import sweeps as sweeps
 from .studies import transmon as transmon
 from .studies.limits import require as require
 from .studies.stored import StoredResults as StoredResults
-from .studies.sweeps import keep as keep

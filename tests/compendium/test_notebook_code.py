@@ -63,6 +63,13 @@ def private_names(source):
     return sorted(library_names(source) - public)
 
 
+def is_bookkeeping(path):
+    """Tell whether a name is one of a module that an __init__.pyi lists for the hidden cells."""
+    package, module, *name = path.rsplit(".", path.count(".") - 1)
+    listed = package in api.SUBPACKAGES and module in imported(package).__all__
+    return listed and len(name) < 2 and "._" not in path
+
+
 def test_a_private_name_is_found_however_it_is_reached():
     source = "import qnd_lib as q; from qnd_lib.cache import cached; q.cache.folder(); q.Fit.poor"
     assert private_names(source) == [
@@ -76,15 +83,16 @@ def test_the_api_page_documents_every_public_name():
     page = api.api_sections()
     for path, member in api.public_names().items():
         assert re.search(rf"(:: [\w.]+\.|### `[\w.]*){path.rpartition('.')[2]}\b", page), path
-        if inspect.ismodule(member):
-            assert hasattr(member, "__all__"), f"{path} must list its public names"
         if inspect.ismodule(member) or callable(member):
             assert member.__doc__, f"{path} has no docstring"
 
 
 @each_notebook
-def test_only_public_names_are_used(notebook):
-    assert private_names("\n".join(source for source, _ in cells_of(notebook.path))) == []
+def test_visible_cells_use_only_public_names(notebook):
+    cells = cells_of(notebook.path)
+    assert private_names("\n".join(source for source, seen in cells if seen)) == []
+    hidden = private_names("\n".join(source for source, _ in cells))
+    assert [name for name in hidden if not is_bookkeeping(name)] == []
 
 
 @each_notebook

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import qnd_lib as qnd
-from qnd_lib.paper.figures import chapters
+from qnd_lib.paper import figures
 from qnd_lib.plots.style import QUANTIFIERS
 
 
@@ -35,25 +35,25 @@ def words(figure):
 
 
 def test_errors_are_drawn_in_their_colours_and_not_across_the_resonance(sweep):
-    ax = chapters.fig3(sweep, sweep, [5]).axes[0]
+    ax = figures.fig3(sweep, sweep, [5]).axes[0]
     curves = {line.get_color(): line.get_ydata() for line in ax.lines if line.get_ls() == "-"}
     for look, error in zip(QUANTIFIERS.values(), (0.01, 0.03, 0.2), strict=True):
         np.testing.assert_allclose(curves[look.colour], [error, np.nan, error, error])
 
 
 def test_only_trajectories_get_filled_markers(sweep):
-    ax = chapters.fig3(sweep, sweep, [5]).axes[0]
+    ax = figures.fig3(sweep, sweep, [5]).axes[0]
     circles = [line for line in ax.lines if line.get_marker() == "o"]
     filled = {line.get_mfc() != "white": list(line.get_xdata()) for line in circles}
     assert filled == {True: [5], False: [-5, 10]}
 
 
 def test_the_figure_says_where_its_data_came_from(sweep):
-    fresh = words(chapters.fig3(sweep, sweep, [5]))
+    fresh = words(figures.fig3(sweep, sweep, [5]))
     assert "1,234" in fresh
     assert "drawn from the exact" in fresh
     assert "stored" not in fresh
     stored = sweep.assign(engine=xr.full_like(sweep["engine"], "trajectories"))
-    shipped = words(chapters.fig3(sweep, stored.assign_attrs(provenance={}), [5, 10]))
+    shipped = words(figures.fig3(sweep, stored.assign_attrs(provenance={}), [5, 10]))
     assert "stored trajectories" in shipped
     assert "drawn from the exact" not in shipped

@@ -52,7 +52,7 @@ def test_a_transmon_with_counter_rotating_terms():
     np.testing.assert_allclose(list(found), named["frequency"])
     # Off the resonances four levels do for the stored eleven, at a small part of the cost.
     point = scan.isel(frequency=1)
-    today = paper.transmon.final_responses(
+    today = paper.transmon.final_leakages(
         {
             "rotating-wave": below.replace(levels=11),
             "full": below.replace(levels=4, cavity_frequency=point["frequency"].item()),
@@ -67,11 +67,28 @@ def test_a_result_is_given_only_for_the_parameters_that_made_it():
     assert stored("sweep", transmon_deltas=[5]) is None
     assert stored("leakage", efficiency=0.5) is None
     assert stored("leakage", profile="paper") is None
-    assert paper.StoredResults("sm6b", {"seed": 2}).counts("counts") is None
+    assert stored("counts", seed=2) is None
     assert paper.StoredResults("design", RELEASED_DEVICE).get("search")
     other_device = paper.StoredResults("design", RELEASED_DEVICE | {"kappa_mhz": 5})
     assert other_device.get("search") is None
     assert other_device.get("improvement")
+
+
+@pytest.mark.parametrize(
+    ("name", "readout"),
+    [
+        ("levels", at_detuning(TRANSMON, 6.4).replace(levels=3)),
+        ("leakage", at_detuning(TRANSMON, 6.4)),
+        ("sweep", at_detuning(TRANSMON, -8)),
+        ("counts", at_detuning(TRANSMON, 10)),
+        ("full_qubit", qnd.Readout(delta=13, basis="dressed", cavity_frequency=35)),
+        ("full_transmon", at_detuning(TRANSMON, -6.4).replace(duration=40, levels=11)),
+    ],
+)
+def test_a_result_is_not_given_for_a_readout_that_was_edited(name, readout):
+    results = paper.StoredResults("sm6b", {})
+    assert results.get(name, [readout])
+    assert results.get(name, [readout, readout.replace(ramp=1)]) is None
 
 
 def test_the_quick_profile_thins_only_the_default_lists():

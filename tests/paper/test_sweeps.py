@@ -92,15 +92,18 @@ def test_a_sweep_is_judged_by_its_fits_not_by_its_exact_values():
     assert agreement.compare(data.assign(qndness_fit=data["qndness"] - 0.1)).strays == ("qndness",)
 
 
-def test_stored_fits_are_shown_only_for_the_very_same_readouts(tmp_path):
+def test_stored_fits_are_shown_only_for_the_very_same_experiments(tmp_path):
     run = Run("sm1b", {})
     run.folder = tmp_path
     own = load_data(paths.paper_results() / run.name / "tomography.nc")
     del own.attrs["provenance"]
-    assert "provenance" in paper.keep(run, own).attrs
+    assert "provenance" in sweeps.keep(run, own).attrs
     edited = own.assign(readout=own["readout"].str.replace('"dispersive"', '"jc"'))
-    for other in (edited, own.isel(delta=[0]), own.assign_attrs(shots=10)):
-        assert paper.keep(run, other) is other
+    for other in (
+        *(edited, own.isel(delta=[0]), own.isel(gate=[0]), own.assign(seed=own["seed"] + 1)),
+        *(own.assign_attrs(shots=10), own.assign_attrs(method="joint")),
+    ):
+        assert sweeps.keep(run, other) is other
 
 
 @pytest.mark.parametrize(

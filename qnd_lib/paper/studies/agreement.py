@@ -15,8 +15,6 @@ import qnd_lib as qnd
 
 from . import sweeps
 
-__all__ = ["CHANCE", "chi_square", "compare", "p_value", "within_errors"]
-
 CHANCE = 1e-6
 """The p-value below which counts are said to contradict the exact probabilities."""
 STANDARD_ERRORS = {"fidelity": 6, "qndness": 8, "destructiveness": 10}

@@ -1,5 +1,7 @@
 """Where the rotating-wave approximation fails, for a two-level qubit and for a transmon."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -7,9 +9,9 @@ import qnd_lib as qnd
 
 from . import sweeps
 from .sm6 import dressed_energies
-from .transmon import at_detuning, final_responses, qubit_like
+from .transmon import at_detuning, final_leakages, qubit_like
 
-__all__ = ["leakage_scan", "resonances"]
+__all__ = ["leakage_scan"]
 
 #: From g or e to a higher level. Lower levels are resonant only if the transmon's frequency is a
 #: few times its anharmonicity, where the ladder of a Duffing oscillator means nothing.
@@ -45,13 +47,14 @@ def leakage_scan(readout: qnd.Readout, points: int | None = None) -> xr.Dataset:
     named = resonances(readout)
     frequencies = [*sweeps.refined(sorted(named)), 1.05 * max(named, default=-5 * readout.delta)]
     cases = {value: readout.replace(cavity_frequency=value) for value in frequencies[:points]}
-    data = final_responses(cases, "frequency")
-    approximate = final_responses({"": readout})["leakage"].item()
+    data = final_leakages(cases, "frequency")
+    approximate = final_leakages({"": readout})["leakage"].item()
     sums = 2 * data["frequency"] + readout.delta + readout.anharmonicity
+    made = {"delta": readout.delta, "duration": readout.duration}
     return data.assign(
         background=approximate + readout.kappa * readout.duration / np.square(sums),
         resonance=("frequency", [named.get(value, "") for value in cases]),
-    ).assign_attrs(leakage=approximate, delta=readout.delta, duration=readout.duration)
+    ).assign_attrs(leakage=approximate, readout=json.dumps(readout.to_dict()), **made)
 
 
 # The rest serves only readers' copies of released notebooks.

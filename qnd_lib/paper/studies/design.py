@@ -18,20 +18,7 @@ from . import sweeps
 from .sweeps import fitted
 from .transmon import SCORES
 
-__all__ = [
-    "derived_table",
-    "described",
-    "endings_table",
-    "fitted",
-    "matches",
-    "optima_table",
-    "profile",
-    "readouts_of",
-    "search_results",
-    "stage_results",
-    "stages_table",
-    "verdict",
-]
+__all__ = ["profile", "readouts_of", "search_results", "stage_results"]
 
 
 def _scores(instrument: qnd.Instrument) -> dict[str, Any]:

@@ -10,8 +10,6 @@ from ...compendium.claims import markdown_table
 from ...compendium.run import Run
 from .statements import ROUNDING, Statements
 
-__all__ = ["closed_forms", "comparison", "record_claims"]
-
 _FIT_ACCURACY = 1e-4
 
 

@@ -10,7 +10,7 @@ import qnd_lib as qnd
 from ...compendium.run import Run
 from .statements import Statements
 
-__all__ = ["around_gate", "describe", "record_claims", "traces"]
+__all__ = ["traces"]
 
 _COUPLING_GHZ = 0.2
 

@@ -13,8 +13,6 @@ from ...compendium.run import Run
 from . import sweeps
 from .statements import ROUNDING, STANDARD_ERRORS, Statements, best
 
-__all__ = ["record_claims", "table"]
-
 MODELS = ("jc", "dispersive")
 PAPER_SHOTS = 20_000
 

@@ -12,7 +12,7 @@ from ...compendium.claims import MISPRINT
 from ...compendium.run import Run
 from .statements import ROUNDING, Statements
 
-__all__ = ["by_search", "record_claims"]
+__all__ = ["by_search"]
 
 _STARTS = 3
 

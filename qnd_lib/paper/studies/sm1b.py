@@ -18,8 +18,6 @@ from ...tomography.two_step import fit_two_step
 from . import sweeps
 from .statements import ROUNDING, STANDARD_ERRORS, Statements
 
-__all__ = ["record_claims", "repeated_studies", "summary", "table"]
-
 PAPER_SHOTS = 1_000
 
 

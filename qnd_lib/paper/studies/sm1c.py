@@ -10,8 +10,6 @@ from ...compendium.claims import MISPRINT
 from ...compendium.run import Run
 from .statements import ROUNDING, Statements
 
-__all__ = ["describe", "record_claims"]
-
 SIGMA_Z = np.diag([-1.0, 1.0])
 
 

@@ -18,14 +18,7 @@ from ...readout.design.sweep import point_seed
 from . import agreement, sweeps
 from .statements import ROUNDING, Statements
 
-__all__ = [
-    "binned",
-    "describe",
-    "direct_agrees",
-    "error_rates",
-    "histograms_agree",
-    "record_claims",
-]
+__all__ = ["error_rates", "signal_histogram"]
 
 _BINS = 50
 
@@ -61,7 +54,7 @@ def direct_agrees(rates: xr.Dataset, upsilon: np.ndarray) -> bool:
     return least * counts.size > agreement.CHANCE
 
 
-def binned(law: Any, runs: Sequence[Any]) -> xr.Dataset:
+def signal_histogram(law: Any, runs: Sequence[Any]) -> xr.Dataset:
     """Return the ``counts`` of J in bins for g and e, with their exact ``chance``."""
     # Edges on the law's own grid need no interpolation; the outer bins take the tails.
     stride = (len(law.signal) - 1) // _BINS
@@ -161,7 +154,7 @@ def analytic(readout: qnd.Readout, deltas: Sequence[float]) -> xr.DataArray:
 
 
 def histograms(readout: qnd.Readout, shots: int, seed: int) -> xr.Dataset:
-    return binned(qnd.signal_law(readout), _read(readout, shots, seed))
+    return signal_histogram(qnd.signal_law(readout), _read(readout, shots, seed))
 
 
 def step_convergence(

@@ -11,7 +11,7 @@ from ...compendium.claims import markdown_table
 from ...compendium.run import Run
 from .statements import ROUNDING, Statements
 
-__all__ = ["off_diagonal", "record_claims", "side_by_side", "table"]
+__all__ = ["compare_with_formulas"]
 
 
 def cavity(readout: qnd.Readout) -> qnd.analytic.DispersiveCavity:
@@ -21,7 +21,7 @@ def cavity(readout: qnd.Readout) -> qnd.analytic.DispersiveCavity:
     return qnd.analytic.DispersiveCavity(chi=chi, **pulse)
 
 
-def side_by_side(
+def compare_with_formulas(
     exact: xr.Dataset, by_formula: Callable[[float], Mapping[str, np.ndarray]]
 ) -> xr.Dataset:
     """Set a sweep's ``upsilon`` beside those of ``by_formula(delta)``, along ``approach``.
@@ -91,4 +91,6 @@ def choi_matrices(readout: qnd.Readout, deltas: Sequence[float]) -> xr.Dataset:
             "snapshot, qubit frame": model.snapshot_upsilon(0),
         }
 
-    return side_by_side(qnd.sweep(readout, {"delta": sorted({*deltas, readout.delta})}), by_formula)
+    return compare_with_formulas(
+        qnd.sweep(readout, {"delta": sorted({*deltas, readout.delta})}), by_formula
+    )

@@ -12,8 +12,6 @@ from ...compendium.run import Run
 from . import sweeps
 from .statements import STANDARD_ERRORS, Statements
 
-__all__ = ["record_claims", "table"]
-
 _NOISE = 2_000**-0.5  # the SM's statistical error
 _SHOWN = {
     r"\Upsilon_e^{eeee}": (1, 1, 1, 1, 1),

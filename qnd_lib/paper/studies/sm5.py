@@ -13,14 +13,14 @@ from ...compendium.run import Run
 from . import sweeps
 from .statements import ROUNDING, Statements, best
 
-__all__ = ["calibration", "optima", "record_claims", "table"]
+__all__ = ["optima", "response_and_weights"]
 
 _SYMBOLS = {"fidelity": "F", "qndness": "Q"}
 _STATED = {"sign": (17, 19), "optimized": (19, 21)}  # Δ/g of the best F and Q
 _PAPER_SHOTS = 10_000
 
 
-def calibration(response: Any, rule: Any) -> xr.Dataset:
+def response_and_weights(response: Any, rule: Any) -> xr.Dataset:
     """Label ⟨a+a†⟩ of a ``mean_response``, and the ``weights`` that ``calibrate`` found."""
     quadrature = ("input", "time"), 2 * response.field.real
     return xr.Dataset(
@@ -106,4 +106,4 @@ def readouts(readout: qnd.Readout, deltas: Sequence[float], *, fine: bool = Fals
 
 def weighting(readout: qnd.Readout) -> xr.Dataset:
     readout = readout.replace(discriminator="optimized")
-    return calibration(qnd.mean_response(readout), qnd.calibrate(readout))
+    return response_and_weights(qnd.mean_response(readout), qnd.calibrate(readout))

@@ -19,7 +19,7 @@ from ...readout import analytic
 from .sm3 import cavity
 from .statements import Statements
 
-__all__ = ["describe", "effort_table", "record_claims", "rescaling", "shifts", "spectrum"]
+__all__ = ["rescaling", "shifts", "spectrum"]
 
 _LARGEST_FACTOR = 1e6
 

@@ -1,14 +1,16 @@
 """Results of the paper profile that take minutes, and that a chapter reads rather than repeats."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import qnd_lib as qnd
 
 from ...compendium.run import Run
-from .sweeps import STORED, fitted, readouts_of
+from .sweeps import fitted, stored_in_place_of
 
 #: For each result, the parameters that matter to it beside those of the chapter's own detector.
 _ALSO = {
@@ -23,33 +25,33 @@ _OF_THE_PAPERS_READOUT = ("improvement", "confirmation")
 class StoredResults:
     """What the paper profile stored for a chapter: ``StoredResults("sm6b", globals())``.
 
-    A result is given only if the parameters that matter to it have their stored values. Changed
-    code is not noticed: after changing a step, compute its result.
+    A result is given only if the parameters that matter to it have their stored values.
     """
 
     def __init__(self, notebook: str, parameters: Mapping[str, Any]) -> None:
         self._run = Run(notebook, parameters)
 
-    def get(self, name: str) -> xr.Dataset | None:
-        """Return the stored result, or None if it is to be computed."""
+    def get(self, name: str, readouts: Iterable[qnd.Readout] = ()) -> xr.Dataset | None:
+        """Return the stored result, or None if it is to be computed.
+
+        It must have been made with each of the ``readouts``, so that a step which a reader has
+        edited takes effect.
+        """
         others = {"profile"}.union(*_ALSO.values())
         own = set() if name in _OF_THE_PAPERS_READOUT else self._run.parameters.keys() - others
-        return self._run.stored(name, [*own, *_ALSO.get(name, ())])
-
-    def counts(self, name: str) -> qnd.Counts | None:
-        """Return the stored counts of one simulated tomography, or None."""
-        data = self.get(name)
-        return None if data is None else qnd.Counts(data["counts"].values)
+        data = self._run.stored(name, [*own, *_ALSO.get(name, ())])
+        if data is None:
+            return None
+        texts = [*np.ravel(data.get("readout", ())), *np.ravel(data.attrs.get("readout", ()))]
+        made_with = [qnd.Readout(**json.loads(text)) for text in texts]
+        return data if all(readout in made_with for readout in readouts) else None
 
     def in_place_of(self, estimates: xr.Dataset) -> xr.Dataset:
-        """Return the stored fits of a sweep's very readouts if there are any, else the sweep's.
+        """Return the stored fits of a sweep's very experiments if there are any, else the sweep's.
 
         Either way ``fidelity``, ``qndness``, ``destructiveness`` and ``upsilon`` are the estimates.
         """
-        stored = self._run.stored(STORED)
-        if stored is not None and readouts_of(stored).equals(readouts_of(estimates)):
-            return stored
-        return fitted(estimates)
+        return stored_in_place_of(self._run, fitted(estimates))
 
     def thinned(self, name: str) -> list[Any]:
         """Return a list parameter; of its defaults, the quick profile computes every third."""

@@ -36,19 +36,30 @@ def readouts_of(data: xr.Dataset) -> xr.DataArray:
     return data["readout"].copy(data=build(data["readout"].values))
 
 
-def keep(run: Run, estimates: xr.Dataset) -> xr.Dataset:
-    """Save a sweep's fits, and return those to show: the paper profile's, if they are stored.
+def stored_in_place_of(run: Run, own: xr.Dataset) -> xr.Dataset:
+    """Return the paper profile's fits if they are of the same experiments, else ``own``."""
+    stored = run.stored(STORED)
+    if stored is None or own.attrs.get("method", "two-step") != "two-step":
+        return own
+    same = (
+        all(stored.attrs[size] == own.attrs[size] for size in ("shots", "bootstrap"))
+        and all(stored[name].equals(own[name]) for name in ("seed", "state", "gate"))
+        and readouts_of(stored).equals(readouts_of(own))
+    )
+    return stored if same else own
 
-    Stored fits are taken only for the same parameters and the very same readouts, so that a step
-    which a reader has edited shows. Either way they come in the stored layout, in which
-    ``fidelity``, ``qndness``, ``destructiveness`` and ``upsilon`` are the estimates.
-    """
+
+def keep(run: Run, estimates: xr.Dataset) -> xr.Dataset:
+    """Save a sweep's fits, and return those to show, as :func:`stored_in_place_of` picks them."""
     own = fitted(estimates)
     run.save(STORED, own, store_paper=True)
-    stored = run.stored(STORED)
-    if stored is None or stored.attrs["shots"] != own.attrs["shots"]:
-        return own
-    return stored if readouts_of(stored).equals(readouts_of(own)) else own
+    return stored_in_place_of(run, own)
+
+
+def refined(deltas: Sequence[float]) -> list[float]:
+    """Return sorted detunings with a point added midway between neighbours of the same sign."""
+    middles = [round((a + b) / 2, 10) for a, b in itertools.pairwise(deltas) if a * b > 0]
+    return sorted({*deltas, *middles})
 
 
 def _swept(readouts: xr.DataArray, **sampling: Any) -> xr.Dataset:
@@ -68,12 +79,6 @@ def instruments(*readouts: qnd.Readout) -> list[qnd.Instrument]:
 
 
 # The rest serves only readers' copies of released notebooks.
-
-
-def refined(deltas: Sequence[float]) -> list[float]:
-    """Return sorted detunings with a point added midway between neighbours of the same sign."""
-    middles = [round((a + b) / 2, 10) for a, b in itertools.pairwise(deltas) if a * b > 0]
-    return sorted({*deltas, *middles})
 
 
 def readout_of(run: Run, **fixed: Any) -> qnd.Readout:

@@ -17,16 +17,7 @@ from ...errors import InputError, check_number
 from .statements import STANDARD_ERRORS, Statements
 from .stored import thinned
 
-__all__ = [
-    "as_stored",
-    "check_parameters",
-    "estimate_table",
-    "final_responses",
-    "leakage_table",
-    "purcell_destructiveness",
-    "record_claims",
-    "score_table",
-]
+__all__ = ["final_leakages"]
 
 SCORES = ("fidelity", "qndness", "destructiveness", "leakage")
 #: The notebook's names for the readout. Three have a prefix, so that a parameter file that sets
@@ -51,11 +42,12 @@ def final_leakage(readout: qnd.Readout) -> float:
     return float(qnd.mean_response(readout).populations[:2, -1, 2:].sum() / 2)
 
 
-def final_responses(cases: Mapping[Any, qnd.Readout], dim: str = "case") -> xr.Dataset:
+def final_leakages(cases: Mapping[Any, qnd.Readout], dim: str = "case") -> xr.Dataset:
     """Return the ``leakage`` at the end of each readout's ``mean_response``, through the cache."""
     inputs = [{"readout": readout} for readout in cases.values()]
     leakage = cached_map(final_leakage, inputs, progress="mean responses")
-    return xr.Dataset({"leakage": (dim, leakage)}, coords={dim: list(cases)})
+    readouts = [json.dumps(readout.to_dict()) for readout in cases.values()]
+    return xr.Dataset({"leakage": (dim, leakage), "readout": (dim, readouts)}, {dim: list(cases)})
 
 
 def as_stored(
@@ -87,7 +79,7 @@ def score_table(data: xr.Dataset, dim: str, heading: str) -> str:
 
 
 def leakage_table(leaked: xr.Dataset) -> str:
-    """Return :func:`final_responses` as a Markdown table."""
+    """Return :func:`final_leakages` as a Markdown table."""
     rows = [[case, f"{abs(value):.4f}"] for case, value in leaked["leakage"].to_series().items()]
     return markdown_table(["exact" + " (stored)" * ("provenance" in leaked.attrs), "above e"], rows)
 
@@ -183,7 +175,7 @@ def convergence(readout: qnd.Readout, level_counts: Sequence[int]) -> xr.Dataset
 def leakage_by_basis(readout: qnd.Readout) -> xr.Dataset:
     waits = {"end of the pulse": 0, "after a ring-down": 8 / readout.kappa}
     pairs = [(basis, when) for when in waits for basis in ("bare", "dressed")]
-    return final_responses(
+    return final_leakages(
         {
             f"{b} levels, {when}": readout.replace(basis=b, reset_time=waits[when])
             for b, when in pairs
