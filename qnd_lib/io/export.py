@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, shown
 from ..files import replacing
 from ..tomography.counts import Counts
-from ..tomography.protocol import Protocol
+from ..tomography.protocol import Protocol, is_standard
 from .cells import plain
 from .counting import outcome_order
 from .labels import ENTANGLERS
@@ -130,7 +130,7 @@ def _left_out(counts: Counts) -> Iterator[str]:
     if provenance.get("second_readout") == "separate":
         yield "that the second readout is another detector"
     systems = protocol.parts or [protocol]
-    if "protocol" in provenance or any(p.dimension == 2 and not p.standard for p in systems):
+    if "protocol" in provenance or any(p.dimension == 2 and not is_standard(p) for p in systems):
         yield "your own states and gates"
 
 
