@@ -23,7 +23,7 @@ FLOORS = [
     *("io", "plots", "compendium", "explorer", "paper", "commands", "cli"),
 ]
 READOUT_FLOORS = [
-    *("analytic", "grids", "simd", "effort", "system", "seam", "models", "parameters"),
+    *("analytic", "grids", "simd", "effort", "system", "seam", "models", "checks", "parameters"),
     *("open_system", "detectors", "exact", "trajectories", "design"),
 ]
 

@@ -57,7 +57,6 @@ _DERIVED = {
     "critical_photons": "critical photon number = {:.3g}",
     "purcell_us": "Purcell lifetime = {:.3g} µs",
     "coupling_mhz": "coupling g/2π = {:.4g} MHz",
-    "delta_over_g": "bare detuning Δ/g = {:.3g}",
     "ej_mhz": "E_J/h = {:.5g} MHz",
     "ec_mhz": "E_C/h = {:.4g} MHz",
     "filter_mhz": "Purcell filter = {:.4g} MHz wide",

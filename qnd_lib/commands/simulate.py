@@ -50,7 +50,6 @@ def command(
 
     from ..io.export import check_table_path
     from ..parallel import cluster, root_seed
-    from ..readout.design.device import in_laboratory_units
 
     setup = _readouts.setup_of(parameters, device)
     root_seed(seed)
@@ -67,12 +66,11 @@ def command(
         check_table_path(export)
 
     readout = setup.readout if isinstance(setup, qnd.Device) else setup
-    with in_laboratory_units(setup):
-        result: dict[str, Any] = _readouts.record(setup, qnd.exact_instrument(readout))
+    result: dict[str, Any] = _readouts.record(setup, qnd.exact_instrument(readout))
     if not as_json:
         click.echo(_readouts.described(result))
     if shots is not None:
-        with cluster(scheduler), in_laboratory_units(setup):
+        with cluster(scheduler):
             counts = qnd.simulate_counts(readout, shots, seed, engine, progress=True)
             if export:
                 qnd.write_counts(counts, export)

@@ -94,7 +94,7 @@ class Explorer:
         progress = sum(job in self._results for job in jobs) / len(jobs)
         place, count = f"Δ/g = {number(scene.delta)}", len(scene.deltas)
         if failures := [result for result in here if isinstance(result, Failure)]:
-            self.panel.say("refused", sweep.selected.reworded(failures[0].message))
+            self.panel.say("refused", failures[0].message)
         elif scene.delta not in scene.points:
             self.panel.say("working", f"Computing {place}…", progress)
         elif scene.delta not in scene.laws:

@@ -4,7 +4,8 @@ import dataclasses
 from typing import Any
 
 from ..errors import InputError, check_choice
-from ..readout.design.device import Device, overridden
+from ..readout.design.device import Device
+from ..readout.design.device_checks import overridden
 from .source import PathLike, read_settings
 
 

@@ -1,9 +1,8 @@
 """What the engines' entry points take, and the model behind it."""
 
-from ..errors import InputError, shown
 from .models import MODELS
 from .open_system import OpenSystem
-from .parameters import Readout
+from .parameters import Readout, not_a_readout
 from .seam import Model
 
 Detector = Readout | OpenSystem
@@ -17,4 +16,4 @@ def model_of(readout: Detector | Model) -> Model:
         return readout._model
     if isinstance(readout, Readout):
         return MODELS[readout.model](readout)
-    raise InputError(f"readout must be a Readout or an OpenSystem, got {shown(readout)}")
+    raise not_a_readout(readout, "a Readout or an OpenSystem")

@@ -12,9 +12,9 @@ import numpy as np
 from ..errors import InputError, check_choice, check_integer, check_number, shown
 from ..instrument.arrays import MAX_DIMENSION
 from ..instrument.quantifiers import Observable
+from .checks import DISCRIMINATORS, check_own_choices, check_thresholds
 from .models.operators import Dynamics, OwnModel
 from .models.terms import Reader, Term
-from .parameters import DISCRIMINATORS, check_own_choices, check_thresholds
 from .seam import Detection
 
 DETECTIONS = ("homodyne", "heterodyne", "counting")

@@ -1,5 +1,6 @@
 """The live explorer's logic, with the test in the place of the background process."""
 
+import pickle
 import re
 
 import pytest
@@ -105,7 +106,7 @@ def test_the_chip_starts_as_measured_and_keeps_g_and_its_own_decay_as_it_moves(e
     )
     panel.inputs["delta"].value = -10
     moved = requests.urgent[0].readout
-    assert f"{7000 - 10 * CHIP.g_mhz:.0f} MHz" in panel.view.value
+    assert f"{7000 - 10 * CHIP.derived()['coupling_mhz']:.0f} MHz" in panel.view.value
     assert moved.kappa == pytest.approx(CHIP.readout.kappa)
     assert moved.gamma == pytest.approx(CHIP.readout.gamma, rel=0.02)
 
@@ -132,8 +133,12 @@ def test_the_chip_warns_and_refuses_in_laboratory_units(explorer):
     panel.inputs["filter_mhz"].value = 0
     assert "Warning" not in panel.note.value
     assert requests.urgent[0].readout.filter_width is None
-    requests.deliver(requests.urgent[0], Failure("drive=0.02 is too much"))
-    assert "photons=1 is too much" in panel.status.value
+    panel.inputs["photons"].value = 1e5
+    job = pickle.loads(pickle.dumps(requests.urgent[0]))
+    with pytest.raises(qnd.InputError) as refusal:
+        job.function(job.readout)
+    requests.deliver(job, Failure(str(refusal.value)))
+    assert "photons=100000 with kappa_mhz=4" in panel.status.value
     panel.inputs["kappa_mhz"].value = -1
     assert "kappa_mhz must be" in panel.status.value
 

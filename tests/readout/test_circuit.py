@@ -49,8 +49,11 @@ def test_the_references(case):
     np.testing.assert_allclose(ours, case[name], rtol=0, atol=case["tolerance"])
 
 
-def laboratory_frame(r, inputs, ks, levels=5, fock=8):
-    """Integrate the definition, with every fast term; return the reduced states with exp(ikJ)."""
+def laboratory_frame(r, inputs, ks, pieces, levels=5, fock=8):
+    """Integrate the definition, with every fast term; return the reduced states with exp(ikJ).
+
+    Each of the ``pieces`` of the pulse has its end, its Ω, and whether it is recorded.
+    """
     circuit, charge = model_of(r).circuit, np.arange(-15, 16) - r.offset_charge
     hop = np.eye(31, k=1) + np.eye(31, k=-1)
     bare, kets = np.linalg.eigh(
@@ -70,12 +73,12 @@ def laboratory_frame(r, inputs, ks, levels=5, fock=8):
     level = np.diag(np.repeat(np.arange(levels), fock) @ states**2)
     rates = np.sqrt([r.gamma * (1 + r.thermal), r.gamma * r.thermal, 2 * r.gamma_phi])
     jumps = [port, rates[0] * n, rates[1] * n.T, rates[2] * level]
-    loss, k = sum(jump.T @ jump for jump in jumps) / 2, np.reshape(ks, (-1, 1, 1))
+    loss, ks = sum(jump.T @ jump for jump in jumps) / 2, np.reshape(ks, (-1, 1, 1))
 
-    def change(time, flat):
+    def change(time, flat, omega, k):
         free, turn = np.exp(1j * released * time), np.exp(1j * frequency * time)
         rho = flat.reshape(-1, *free.shape) * free
-        drive = r.drive * (turn * x + x.T / turn)
+        drive = np.conj(omega) * turn * x + omega * x.T / turn
         c = np.sqrt(r.efficiency) * turn * np.exp(-1j * r.phase) * port
         total = (-1j * drive - loss + 1j * k * c) @ rho + sum(j @ rho @ j.T for j in jumps)
         total += rho @ (1j * drive - loss + 1j * k * c.conj().T) - k**2 / 2 * rho
@@ -83,22 +86,47 @@ def laboratory_frame(r, inputs, ks, levels=5, fock=8):
 
     start = np.zeros((len(inputs), levels, fock, levels, fock), dtype=complex)
     start[:, :2, 0, :2, 0] = inputs
-    end = solve_ivp(
-        change, (0, r.duration), start.ravel(), t_eval=[r.duration], atol=1e-8, rtol=1e-7
-    )
-    frame = np.exp(-1j * (energies - frequency * level.diagonal().round()) * r.duration)
-    final = end.y.reshape(-1, *x.shape) * np.outer(frame, frame.conj())
-    return np.einsum("kinjn->kij", final.reshape(start.shape))
+    state, now = start.ravel(), 0
+    for end, omega, recorded in pieces:
+        options = {"t_eval": [end], "args": (omega, recorded * ks), "atol": 1e-8, "rtol": 1e-7}
+        state, now = solve_ivp(change, (now, end), state, **options).y[:, 0], end
+    frame = np.exp(-1j * (energies - frequency * level.diagonal().round()) * now)
+    final = (state.reshape(-1, *x.shape) * np.outer(frame, frame.conj())).reshape(start.shape)
+    return np.einsum("kinjn->kij", final), np.einsum("kinin,n->k", final, np.arange(fock)).real
+
+
+def check_against_the_laboratory_frame(r, pieces, tolerance):
+    """Check the exact engine; return ⟨exp(iJ/2)⟩, the final state and the photons left, for e."""
+    e, coherence, k = [[0, 0], [0, 1]], [[0, 1], [0, 0]], 0.5
+    states, photons = laboratory_frame(r, [e, coherence, e], [0, 0, k], pieces)
+    from_e, from_coherence, weighted = states
+    channel, law = qnd.exact_instrument(r).upsilon.sum(axis=0), qnd.signal_law(r)
+    assert channel[..., 1, 1].diagonal()[:3] == pytest.approx(from_e.diagonal()[:3], abs=tolerance)
+    assert channel[0, 1, 0, 1] == pytest.approx(from_coherence[0, 1], abs=max(tolerance, 1e-4))
+    mean = np.trapezoid(law.density[1] * np.exp(1j * k * law.signal), law.signal)
+    assert mean == pytest.approx(weighted.trace(), abs=max(tolerance, 2e-5))
+    return weighted.trace(), from_e, photons[0]
 
 
 def test_the_laboratory_frame():
-    e, coherence, k = [[0, 0], [0, 1]], [[0, 1], [0, 0]], 0.5
-    from_e, from_coherence, weighted = laboratory_frame(SMALL, [e, coherence, e], [0, 0, k])
-    channel, law = qnd.exact_instrument(SMALL).upsilon.sum(axis=0), qnd.signal_law(SMALL)
-    np.testing.assert_allclose(channel[..., 1, 1].diagonal()[:3], from_e.diagonal()[:3], atol=5e-6)
-    assert channel[0, 1, 0, 1] == pytest.approx(from_coherence[0, 1], abs=1e-4)
-    mean = np.trapezoid(law.density[1] * np.exp(1j * k * law.signal), law.signal)
-    assert mean == pytest.approx(weighted.trace(), abs=2e-5)
+    check_against_the_laboratory_frame(SMALL, [(SMALL.duration, SMALL.drive, True)], 5e-6)
+
+
+def test_the_laboratory_frame_with_a_complex_pulse_its_clearing_and_a_tail():
+    r = SMALL.replace(envelope=[1.5, 0.8 + 0.6j, 1j], duration=3, clear_time=4, record_tail=3)
+    first, second = model_of(r).drive.clearing
+    pieces = [(at, r.drive * sample, True) for at, sample in enumerate(r.envelope, 1)]
+    pieces += [(5, first, True), (6, second, True), (7, second, False)]
+    # Each sudden step kicks e to f by at most this amplitude, which the engine leaves out.
+    steps = np.abs(np.diff([0, *(omega for _, omega, _ in pieces), 0]))
+    kicks = steps * np.sqrt(2) / (r.delta + r.anharmonicity) ** 2 * 4 / 3
+    mean, state, photons = check_against_the_laboratory_frame(r, pieces, kicks.sum() ** 2)
+    assert photons < 1e-4 * qnd.mean_response(r).photons.max()
+    assert qnd.mean_response(r).photons_left[1] == pytest.approx(photons, abs=3e-6)
+
+    sampled, noise = qnd.sample_readouts(r, "e", 40_000, seed=1), 1 / 200
+    assert np.exp(0.5j * sampled.signal).mean() == pytest.approx(mean, abs=3 * noise)
+    assert sampled.state[0, 0] == pytest.approx(state[0, 0], abs=noise)
 
 
 def test_the_coherence_has_the_dispersive_closed_form():

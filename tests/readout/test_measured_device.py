@@ -5,7 +5,6 @@ import pytest
 import qutip
 
 import qnd_lib as qnd
-from qnd_lib.readout.design.device import in_laboratory_units
 
 CHIP = {
     "qubit_mhz": 5000,
@@ -57,7 +56,7 @@ def test_the_readout_is_the_reference_one():
 
 def test_g_and_the_detuning_can_stand_in_for_chi_and_the_qubits_frequency():
     chip = qnd.Device(**CHIP)
-    same = chip.replace(coupling_mhz=chip.g_mhz, detuning_mhz=-2000)
+    same = chip.replace(coupling_mhz=chip.derived()["coupling_mhz"], detuning_mhz=-2000)
     assert (same.chi_mhz, same.qubit_mhz) == (None, None)
     assert same.derived() == pytest.approx(chip.derived(), rel=1e-6)
     assert qnd.Device(**same.to_dict()) == same
@@ -100,6 +99,10 @@ def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
         ({"qubit_mhz": 5.0}, "qubit_mhz=5 is not in MHz"),
         ({"cavity_mhz": 7e9}, "cavity_mhz=7e.09 is not in MHz"),
         ({"kappa_mhz": 1e6}, "kappa_mhz=1e.06"),
+        ({"t1_us": 30e-6}, "t1_us=3e-05 is not in µs"),
+        ({"duration_ns": 4e-7}, "duration_ns=4e-07 is not in ns"),
+        ({"kappa_mhz": 1600}, "kappa_mhz=1600 is no cavity's linewidth"),
+        ({"drive_detuning_mhz": 7000}, "drive_detuning_mhz=7000 misses the cavity"),
         ({"anharmonicity_mhz": 300}, "anharmonicity_mhz must be negative, got 300"),
         ({"anharmonicity_mhz": -0.3}, "anharmonicity_mhz"),
         ({"anharmonicity_mhz": None}, "needs anharmonicity_mhz$"),
@@ -116,17 +119,39 @@ def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
         ({"offset_charge": "a"}, "offset_charge"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:is chi_mhz")
 def test_impossible_chips_are_refused_in_laboratory_units(changes, words):
     with pytest.raises(qnd.InputError, match=words):
         qnd.Device(**CHIP | changes)
 
 
-def test_the_engines_refusals_are_reworded():
-    chip = qnd.Device(**CHIP | {"photons": 1e5})
-    with (
-        pytest.raises(qnd.InputError, match=r"^photons=100000") as caught,
-        in_laboratory_units(chip),
-    ):
-        qnd.exact_instrument(chip.readout)
-    assert "Readout" not in str(caught.value)
-    assert "duration=" not in str(caught.value)
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"photons": 1e5}, "^photons=100000 with kappa_mhz=1 puts"),
+        ({"photons": 600}, "^a device with detuning_mhz=-2000, .*duration_ns=1000 is too large"),
+    ],
+)
+def test_the_engines_refuse_in_laboratory_units(changes, words):
+    with pytest.raises(qnd.InputError, match=words):
+        qnd.exact_instrument(qnd.Device(**CHIP | changes).readout)
+
+
+def test_a_device_in_place_of_its_readout_is_pointed_out():
+    for compute in (qnd.exact_instrument, qnd.mean_response):
+        with pytest.raises(qnd.InputError, match=r"got Device.*give its \.readout"):
+            compute(qnd.Device(**CHIP))
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "unit"),
+    [
+        *(("kappa_mhz", 0.004, "MHz"), ("kappa_mhz", 300, "MHz"), ("chi_mhz", -0.0015, "MHz")),
+        *(("duration_ns", 1.2, "ns"), ("reset_ns", 0.5, "ns"), ("clear_ns", 1.1e6, "ns")),
+        *(("t1_us", 0.03, "µs"), ("own_t1_us", 0.03, "µs"), ("t2_us", 0.02, "µs")),
+    ],
+)
+def test_a_value_that_is_a_thousand_times_off_warns(name, value, unit):
+    with pytest.warns(UserWarning, match=f"^is {name}=.* in {unit}") as caught:
+        qnd.Device(**CHIP | {name: value})
+    assert len(caught) == 1

@@ -78,10 +78,10 @@ def test_sizes_beyond_reach_are_refused(arguments, engine):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"kick": 3}, "kick=3.0 has no effect with kick_time=0"),
-        ({"kick_time": 3}, "kick_time=3.0 has no effect with kick=1"),
+        ({"kick": 3}, "kick=3 has no effect with kick_time=0"),
+        ({"kick_time": 3}, "kick_time=3 has no effect with kick=1"),
         ({"thermal": 0.1, "gamma": 0}, "thermal=0.1 has no effect with gamma=0"),
-        ({"model": "transmon", "anharmonicity": 300}, "anharmonicity=300.0 is positive"),
+        ({"model": "transmon", "anharmonicity": 300}, "anharmonicity=300 is positive"),
     ],
 )
 def test_a_likely_slip_warns_once_and_at_the_users_line(arguments, words):

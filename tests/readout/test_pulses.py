@@ -10,6 +10,7 @@ import qnd_lib as qnd
 from qnd_lib.readout.detectors import model_of
 
 SHAPED = {"envelope": [1.5, 0.8 + 0.6j, 1j], "record_tail": 3, "clear_time": 5}
+CLOSE_CHIP = {"coupling_mhz": 100, "detuning_mhz": 500, "kappa_mhz": 30, "duration_ns": 40}
 KET = np.array([0.6, 0.8j])
 
 
@@ -137,11 +138,34 @@ def test_dressing_does_not_count_as_photons_left(short):
 
 
 def test_the_peak_within_short_clearing_segments_is_seen():
-    readout = qnd.Readout(model="dispersive", delta=10, drive=0.03, duration=300, clear_time=3)
+    with pytest.warns(UserWarning, match="clear_time=3 overshoots") as caught:
+        readout = qnd.Readout(model="dispersive", delta=10, drive=0.03, duration=300, clear_time=3)
     rate, first = 0.1 + 0.1j, model_of(readout).drive.clearing[0]
     midway = abs(0.03 * np.exp(-1.5 * rate) - first * np.expm1(-1.5 * rate)) ** 2 / 0.02
     assert midway > 5 * 0.03**2 / 0.02
     assert qnd.mean_response(readout).photons.max() == pytest.approx(midway, rel=0.01)
+    assert f"to {midway:.3g};" in str(caught[0].message)
+
+
+def test_segments_that_overshoot_far_are_refused_with_a_length_that_does_not():
+    chip = qnd.Device(model="dispersive", **CLOSE_CHIP, photons=3)
+    with pytest.raises(qnd.InputError, match=r"^clear_ns=2 overshoots.*try clear_ns=") as caught:
+        chip.replace(clear_ns=2)
+    mended = chip.replace(clear_ns=float(str(caught.value).rpartition("=")[2]))
+    peak, plain = (qnd.mean_response(each.readout).photons.max() for each in (mended, chip))
+    assert 0.99 < peak / plain < 1.11
+
+
+def test_segments_overshoot_also_where_g_and_e_turn_once_against_each_other():
+    with pytest.warns(UserWarning, match="clear_time=62 overshoots"):
+        qnd.Readout(model="dispersive", delta=10, kappa=0.01, drive=0.005, clear_time=62)
+
+
+def test_segments_that_fail_to_empty_a_nonlinear_cavity_warn():
+    chip = qnd.Device(model="jc", **CLOSE_CHIP | {"kappa_mhz": 2}, photons=1, clear_ns=30)
+    for compute in (qnd.mean_response, qnd.exact_instrument):
+        with pytest.warns(UserWarning, match=r"^clear_ns=30 leaves \d"):
+            compute(chip.readout)
 
 
 def test_a_device_takes_a_shaped_pulse_in_nanoseconds():

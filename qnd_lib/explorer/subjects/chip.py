@@ -1,14 +1,13 @@
 """A real chip in laboratory units. Δ/g moves the qubit, and the cavity and g stay."""
 
 import dataclasses
-import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from ...errors import InputError, check_number, shown
-from ...readout.design.device import Device, in_laboratory_units
+from ...readout.design.device import Device
 from ..views.scene import number
 from .subject import Dials, Setting, Subject, check_start
 
@@ -59,14 +58,6 @@ def _facts(device: Device) -> str:
     return f"qubit = {qubit:.0f} MHz, χ = {chi} MHz, Purcell lifetime = {purcell} µs"
 
 
-def _reworded(device: Device, message: str) -> str:
-    try:
-        with in_laboratory_units(device):
-            raise InputError(message)
-    except InputError as error:
-        return str(error)
-
-
 class Chip(Subject):
     """A :class:`Device` with measured frequencies, whose own decay and dephasing stay."""
 
@@ -91,14 +82,15 @@ class Chip(Subject):
         if not isinstance(device, Device) or device.cavity_mhz is None:
             raise InputError(f"chip must be a Device that has cavity_mhz, got {shown(device)}")
         check_start(device)
-        derived, g = device.derived(), device.g_mhz
+        derived = device.derived()
+        g = device.coupling_mhz or derived["coupling_mhz"]
         start: dict[str, Any] = device.to_dict() | dict.fromkeys(("qubit_mhz", "chi_mhz", "t1_us"))
         start |= {
             "chain_efficiency": start.pop("efficiency"),
             "delta": round(derived["detuning_mhz"] / g, 9),
             "coupling_mhz": g,
             "filter_mhz": derived.get("filter_mhz", 0.0),
-            "own_t1_us": device.own_t1_us or min(abs(derived.get("own_t1_us", _FOREVER)), _FOREVER),
+            "own_t1_us": device.own_t1_us or min(derived.get("own_t1_us", _FOREVER), _FOREVER),
             "offset_charge": device.readout.offset_charge,
         }
         by_decay = 0.5 / (device.own_t1_us or derived["t1_us"])
@@ -117,8 +109,7 @@ class Chip(Subject):
         with warnings.catch_warnings(record=True, action="always") as doubts:
             device = Device(**given)
         note = " ".join([*(f"Warning: {doubt.message}." for doubt in doubts), _NOTE])
-        reworded = functools.partial(_reworded, device)
-        return Setting(device.readout, _in_words(device), _facts(device), note, reworded)
+        return Setting(device.readout, _in_words(device), _facts(device), note)
 
     def variants(self) -> dict[str, dict[str, Any]]:
         unfiltered = {"chip without its filter": self.start | {"filter_mhz": 0.0}}

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 
 from ...errors import InputError, shown
 from ...plots.style import MODEL_NAMES
+from ...readout.checks import BASES, DISCRIMINATORS
 from ...readout.models import MODELS
-from ...readout.parameters import BASES, DISCRIMINATORS, Readout, check_readout
+from ...readout.parameters import Readout, check_readout
 from ..views.scene import number
 from .subject import Dials, Setting, Subject, check_start
 

@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from ...errors import InputError
@@ -17,14 +17,12 @@ class Setting:
     """The ``readout`` that the controls describe, and the ``words`` that say so.
 
     ``facts`` follow from it, and change with Δ/g. ``note`` stands under the controls.
-    ``reworded`` puts a refusal of the engines into the units of the controls.
     """
 
     readout: Readout
     words: str
     facts: str = ""
     note: str = ""
-    reworded: Callable[[str], str] = str
 
 
 class Subject(abc.ABC):

@@ -78,7 +78,6 @@ def profile(readout: qnd.Readout) -> dict[str, Any]:
 def derived_table(device: qnd.Device) -> str:
     """Return what follows from the device's parameters, as a Markdown table."""
     labels = {
-        "delta_over_g": "Δ/g",
         "chi_mhz": "dispersive shift χ/2π (MHz)",
         "drive_mhz": "drive Ω/2π (MHz)",
         "drive_offset_mhz": "drive frequency above the bare cavity (MHz)",

@@ -1,19 +1,18 @@
 """A readout described as in the laboratory: MHz, ns, T1, T2 and a photon number."""
 
-import contextlib
 import dataclasses
 import math
-import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from ...errors import InputError, check_choice, check_number
+from ...errors import check_choice
 from ..analytic import critical_photon_number, purcell_rate
-from ..models import MODELS, needs_model
+from ..models import MODELS
 from ..models.spectrum import STATED_CHARGE
-from ..parameters import Readout, plain, settle
+from ..parameters import Readout, plain, translated
+from .device_checks import check_device, overridden
 from .spectroscopy import Chip, Lifetime, chip_showing, lifetime
 
 #: Share of the critical photon number from which a model without ionization warns.
@@ -29,13 +28,10 @@ _TIMES = {
     **{"kick_time": "kick_ns", "record_tail": "record_tail_ns", "clear_time": "clear_ns"},
 }
 #: The argument behind each parameter of the Readout that a message may name.
-_GIVEN_AS = _TIMES | {
+_GIVEN_AS = {
     **{"delta": "detuning_mhz", "anharmonicity": "anharmonicity_mhz", "kappa": "kappa_mhz"},
-    **{"cavity_frequency": "cavity_mhz", "filter_width": "filter_mhz", "drive": "photons"},
+    **{"filter_width": "filter_mhz", "gamma": "t1_us", "drive": "photons", **_TIMES},
 }
-#: Arguments that stand in for each other. The first of each pair needs ``cavity_mhz``.
-_EITHER = (("qubit_mhz", "detuning_mhz"), ("chi_mhz", "coupling_mhz"), ("own_t1_us", "t1_us"))
-_MEASURED = "qubit_mhz, anharmonicity_mhz, cavity_mhz and chi_mhz"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -134,99 +130,23 @@ class Device:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        self._check_keys()
-        self._check_values()
-        with in_laboratory_units(self):
-            doubts = [*settle(self.readout, self._quoted), *self._doubts()]
-        for doubt in doubts:
+        optional = {field.name for field in dataclasses.fields(self) if field.default is None}
+        for doubt in check_device(vars(self), optional):
             warnings.warn(doubt, stacklevel=3)
-        for name in _PASSED_ON:
-            object.__setattr__(self, name, getattr(self.readout, name))
+        readout, doubts = self._translation
+        for doubt in (*doubts, *self._doubts()):
+            warnings.warn(doubt, stacklevel=3)
+        vars(self).update({name: getattr(readout, name) for name in _PASSED_ON})
 
     def __repr__(self) -> str:
         fields = ((f.name, getattr(self, f.name), f.default) for f in dataclasses.fields(self))
         given = (f"{name}={value!r}" for name, value, default in fields if value != default)
         return f"Device({', '.join(given)})"
 
-    def _quoted(self, parameter: str) -> str:
-        name = _GIVEN_AS.get(parameter, parameter)
-        value = getattr(self, name, None)
-        if value is None and self.cavity_mhz:
-            value = self._circuit_values().get(name)
-        return f"{name}={value:g}" if isinstance(value, float | int) else name
-
-    def _check_keys(self) -> None:
-        given, measured = vars(self), self.cavity_mhz is not None
-        default = "circuit" if measured else "transmon"
-        given["model"] = check_choice(
-            "model", default if self.model is None else self.model, MODELS
-        )
-        junction = MODELS[given["model"]].junction
-        for name in (*dict(_EITHER), "filter_mhz", "offset_charge", *["model"] * junction):
-            if not measured and given[name] is not None:
-                raise InputError(f"{name}={given[name]} needs the measured {_MEASURED}")
-        if measured and not junction:
-            raise InputError(f"cavity_mhz needs model='circuit', or none; got {self.model!r}")
-        for first, second in _EITHER:
-            if given[first] is not None and given[second] is not None:
-                raise InputError(f"give {first} or {second}, not both")
-            if given[first] is None and given[second] is None and second != "t1_us":
-                other = f"or {second}" if measured else f"or the measured {_MEASURED}"
-                raise InputError(f"the device lacks {first if measured else second}, {other}")
-        if MODELS[given["model"]].anharmonic:
-            if self.anharmonicity_mhz is None:
-                other = "" if measured else "; or set model = 'jc'"
-                raise InputError(f"a transmon needs anharmonicity_mhz{other}")
-        elif self.anharmonicity_mhz is not None:
-            raise InputError(
-                f"anharmonicity_mhz={self.anharmonicity_mhz} {needs_model('anharmonic')}, "
-                f"got {self.model!r}"
-            )
-
-    def _check_values(self) -> None:
-        given = vars(self)
-        optional = {field.name for field in dataclasses.fields(self) if field.default is None}
-
-        def check(*names: str, **bounds: float) -> None:
-            for name in names:
-                if given[name] is not None or name not in optional:
-                    given[name] = check_number(name, given[name], **bounds)
-
-        check("qubit_mhz", "cavity_mhz", "coupling_mhz", "kappa_mhz", "filter_mhz", above=0)
-        check("duration_ns", "t1_us", "own_t1_us", "t2_us", above=0)
-        check("photons", "reset_ns", "record_tail_ns", "clear_ns", at_least=0)
-        check("ramp_ns", at_least=0, at_most=self.duration_ns / 2)
-        check("kick_ns", at_least=0, at_most=self.duration_ns)
-        check("excited_population", at_least=0, at_most=0.45)
-        check("detuning_mhz", "anharmonicity_mhz", "chi_mhz", "drive_detuning_mhz", "offset_charge")
-        t1 = self.t1_us or self.own_t1_us
-        if t1 and self.t2_us and self.t2_us > 2 * t1:
-            raise InputError(f"t2_us must be at most 2·T1 = {2 * t1:g}, got {self.t2_us:g}")
-        if self.excited_population and t1 is None:
-            raise InputError(f"excited_population={self.excited_population:g} needs t1_us")
-        if self.cavity_mhz is None:
-            return
-        for name in ("qubit_mhz", "cavity_mhz"):
-            if given[name] is not None and not 100 <= given[name] <= 1e6:
-                raise InputError(f"{name}={given[name]:g} is not in MHz: 5 GHz is 5000")
-        if self.kappa_mhz > self.cavity_mhz / 10:
-            raise InputError(f"kappa_mhz={self.kappa_mhz:g} is no cavity's linewidth in MHz")
-        if self.basis == "bare":
-            raise InputError("basis='bare' does not fit a circuit: its states are always dressed")
-        if self.chi_mhz == 0:
-            raise InputError("chi_mhz must not be 0: the qubit would not be coupled")
-        if given["anharmonicity_mhz"] >= 0:
-            raise InputError(
-                f"anharmonicity_mhz must be negative, got {self.anharmonicity_mhz:g}: a transmon's "
-                "e-f transition lies below its g-e transition"
-            )
-
     def _doubts(self) -> Iterator[str]:
         if self.cavity_mhz is None:
-            strongest, critical = (
-                max(map(abs, self.readout.envelope or (1,))),
-                self.critical_photons,
-            )
+            strongest = max(map(abs, self.readout.envelope or (1,)))
+            critical = self.critical_photons
             exchanges = MODELS[self.readout.model].exchanges
             if exchanges and self.photons * strongest**2 > _NEAR_CRITICAL * critical:
                 yield (
@@ -260,18 +180,18 @@ class Device:
         return lifetime(self._chip, **vars(self))
 
     @property
-    def g_mhz(self) -> float:
+    def _g(self) -> float:
         """The Readout's unit of frequency, g/2π, in MHz."""
         return self.coupling_mhz or self._chip.circuit.coupling
 
     @property
     def time_unit_ns(self) -> float:
         """The Readout's unit of time, 1/g, in ns."""
-        return 1e3 / (2 * math.pi * self.g_mhz)
+        return 1e3 / (2 * math.pi * self._g)
 
     def _bare_qubit(self) -> dict[str, Any]:
         """Return the Readout's arguments for a qubit whose bare values were given."""
-        g, unit, alpha = self.g_mhz, self.time_unit_ns, self.anharmonicity_mhz
+        g, unit, alpha = self._g, self.time_unit_ns, self.anharmonicity_mhz
         relaxation = unit / (1e3 * self.t1_us) if self.t1_us else 0.0
         decoherence = unit / (1e3 * self.t2_us) if self.t2_us else 0.0
         thermal = self.excited_population / (1 - 2 * self.excited_population)
@@ -285,7 +205,7 @@ class Device:
 
     def _measured_qubit(self) -> dict[str, Any]:
         """Return the Readout's arguments for the circuit that shows the measured values."""
-        chip, times, g, unit_us = self._chip, self._lifetime, self.g_mhz, self.time_unit_ns / 1e3
+        chip, times, g, unit_us = self._chip, self._lifetime, self._g, self.time_unit_ns / 1e3
         return {
             "delta": (chip.qubit - chip.circuit.cavity) / g,
             "anharmonicity": chip.anharmonicity / g,
@@ -297,35 +217,38 @@ class Device:
             "thermal": times.thermal,
         }
 
+    def _with(self, **parameters: Any) -> tuple[Readout, list[str]]:
+        """Return a Readout that speaks of this class's arguments, and its warnings."""
+        values = vars(self) | (self._circuit_values() if self.cavity_mhz else {})
+        given = {name: (key, values[key] or 0) for name, key in _GIVEN_AS.items()}
+        return translated(given, **parameters, **{name: values[name] for name in _PASSED_ON})
+
     @cached_property
     def _pulls(self) -> tuple[float, float]:
         """How far g and e shift the cavity's resonance, in units of g."""
         if self.cavity_mhz is None:
-            readout = Readout()
-            vars(readout).update(self._bare_qubit(), **{n: getattr(self, n) for n in _PASSED_ON})
-            settle(readout, self._quoted)
-            return MODELS[readout.model](readout).pulls
-        lower = (self.cavity_mhz - self._chip.circuit.cavity) / self.g_mhz
-        return lower, lower + 2 * self._chip.measured[3] / self.g_mhz
+            undriven = self._with(**self._bare_qubit())[0]
+            return MODELS[undriven.model](undriven).pulls
+        lower = (self.cavity_mhz - self._chip.circuit.cavity) / self._g
+        return lower, lower + 2 * self._chip.measured[3] / self._g
 
     @cached_property
-    def readout(self) -> Readout:
-        """The same readout in units of g."""
-        kappa = self.kappa_mhz / self.g_mhz
-        detuning = -sum(self._pulls) / 2 - self.drive_detuning_mhz / self.g_mhz
+    def _translation(self) -> tuple[Readout, list[str]]:
+        kappa = self.kappa_mhz / self._g
+        detuning = -sum(self._pulls) / 2 - self.drive_detuning_mhz / self._g
         nearest = min(abs(detuning + pull) for pull in self._pulls)
-        # Filled in by hand, so that refusals and warnings name this class's arguments.
-        readout = Readout()
-        vars(readout).update(
-            self._bare_qubit() if self.cavity_mhz is None else self._measured_qubit(),
+        return self._with(
+            **(self._bare_qubit() if self.cavity_mhz is None else self._measured_qubit()),
             kappa=kappa,
             cavity_detuning=detuning,
             drive=math.sqrt(self.photons) * math.hypot(kappa / 2, nearest),
             **{name: getattr(self, key) / self.time_unit_ns for name, key in _TIMES.items()},
-            **{name: getattr(self, name) for name in _PASSED_ON},
         )
-        settle(readout, self._quoted)
-        return readout
+
+    @property
+    def readout(self) -> Readout:
+        """The same readout in units of g. Its warnings and refusals stay in laboratory units."""
+        return self._translation[0]
 
     @property
     def critical_photons(self) -> float:
@@ -339,11 +262,13 @@ class Device:
         circuit, times = self._chip.circuit, self._lifetime
         qubit, _, cavity, _ = self._chip.measured
         own = 1 / times.t1_us - 1 / times.purcell_us
-        optional = {"filter_mhz": times.filter_mhz, "own_t1_us": own and 1 / own}
+        optional = {
+            "filter_mhz": times.filter_mhz,
+            "own_t1_us": 1 / own if own * times.t1_us > 1e-12 else None,
+        }
         return {
             "coupling_mhz": circuit.coupling,
             "detuning_mhz": qubit - cavity,
-            "delta_over_g": (self._chip.qubit - circuit.cavity) / circuit.coupling,
             "ej_mhz": circuit.josephson,
             "ec_mhz": circuit.charging,
             "bare_cavity_mhz": circuit.cavity,
@@ -357,11 +282,11 @@ class Device:
         ``chi_mhz`` is half the distance from g's resonance to e's, ``drive_mhz`` is Ω/2π,
         ``drive_offset_mhz`` is the drive's frequency minus the bare cavity's, and ``purcell_us``
         is the lifetime of e if it decayed through the cavity alone. A circuit adds
-        ``coupling_mhz``, the measured ``detuning_mhz``, the bare ``delta_over_g``, ``ej_mhz``,
-        ``ec_mhz`` and ``bare_cavity_mhz``, the whole ``t1_us``, and if it has them ``own_t1_us``
-        and ``filter_mhz``.
+        ``coupling_mhz``, the measured ``detuning_mhz``, the bare ``ej_mhz``, ``ec_mhz`` and
+        ``bare_cavity_mhz``, the whole ``t1_us``, and if it has them ``own_t1_us`` and
+        ``filter_mhz``.
         """
-        readout, g, (lower, upper) = self.readout, self.g_mhz, self._pulls
+        readout, g, (lower, upper) = self.readout, self._g, self._pulls
         values = {
             "chi_mhz": g * (upper - lower) / 2,
             "drive_mhz": g * readout.drive,
@@ -372,26 +297,3 @@ class Device:
             values["critical_photons"] = self.critical_photons
             values["purcell_us"] = self.time_unit_ns / 1e3 / rate
         return values | (self._circuit_values() if self.cavity_mhz else {})
-
-
-def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a device's arguments with changes, which displace what they stand in for."""
-    pairs = [*_EITHER, *(pair[::-1] for pair in _EITHER)] if values.get("cavity_mhz") else []
-    displaced = {old: None for new, old in pairs if changes.get(new) is not None}
-    return {**values, **displaced, **changes}
-
-
-@contextlib.contextmanager
-def in_laboratory_units(setup: Device | Readout) -> Iterator[None]:
-    """Reword the refusals of the engines, which speak in units of g, for a device."""
-    try:
-        yield
-    except InputError as error:
-        pattern = rf"Readout\(.*\)|\b({'|'.join(_GIVEN_AS)})=[-+.\de]*\d"
-        if not isinstance(setup, Device) or not re.search(pattern, str(error)):
-            raise
-
-        def reworded(match: re.Match[str]) -> str:
-            return setup._quoted(match[1] or "drive")
-
-        raise InputError(re.sub(pattern, reworded, str(error))) from None

@@ -15,7 +15,7 @@ from ...instrument.instrument import Instrument
 from ...tomography.fit import Fit
 from ...tomography.intervals import Z
 from ..exact import exact_instrument, instrument_of
-from .device import Device, in_laboratory_units
+from .device import Device
 from .ionization import leakage_range
 from .offset_charge import WORTH_A_WARNING
 
@@ -317,26 +317,25 @@ def explain(fit: Fit, device: Device, unknown: str | None = None) -> Explanation
     check_comparable(fit.instrument.dimension)
     data, fitted = _measurements(fit), None
     matched = "misassignment" if "misassignment" in data else "infidelity"
-    with in_laboratory_units(device):
-        if unknown is not None:
-            fitted = _fit_unknown(device, check_choice("unknown", unknown, UNKNOWNS), data)
-            device = _changed(device, **{unknown: fitted.value})
-        predicted = _errors(exact_instrument(device.readout))
-        ranges = {name: (value, value) for name, value in predicted.items()}
-        if device.cavity_mhz and device.offset_charge is None:
-            ends = (*leakage_range(device.readout), predicted["leakage"])
-            ranges["leakage"] = min(ends), max(ends)
-        rows = {}
-        for name, value in predicted.items():
-            measured, std = data.get(name, (None, None))
-            rows[name] = Row(measured, std, value, ranges[name])
-        said = [_about_fitted(fitted, device, _SYMBOLS.get(matched, matched))] if fitted else []
-        if not fitted or fitted.status == "unreachable":
-            said.append(_about(matched, rows[matched]))
-        if not fitted and rows[matched].unexplained:
-            needed = _fit_unknown(device, "efficiency", data)
-            if needed.status == "fitted":
-                said[-1] += f" An efficiency of {needed.value:.3g} would give it."
+    if unknown is not None:
+        fitted = _fit_unknown(device, check_choice("unknown", unknown, UNKNOWNS), data)
+        device = _changed(device, **{unknown: fitted.value})
+    predicted = _errors(exact_instrument(device.readout))
+    ranges = {name: (value, value) for name, value in predicted.items()}
+    if device.cavity_mhz and device.offset_charge is None:
+        ends = (*leakage_range(device.readout), predicted["leakage"])
+        ranges["leakage"] = min(ends), max(ends)
+    rows = {}
+    for name, value in predicted.items():
+        measured, std = data.get(name, (None, None))
+        rows[name] = Row(measured, std, value, ranges[name])
+    said = [_about_fitted(fitted, device, _SYMBOLS.get(matched, matched))] if fitted else []
+    if not fitted or fitted.status == "unreachable":
+        said.append(_about(matched, rows[matched]))
+    if not fitted and rows[matched].unexplained:
+        needed = _fit_unknown(device, "efficiency", data)
+        if needed.status == "fitted":
+            said[-1] += f" An efficiency of {needed.value:.3g} would give it."
     if "decay" in data:
         said.append(_about_decay(rows["decay"], device))
     said += [_about(name, rows[name]) for name in CAUSES[2:] if name in data]

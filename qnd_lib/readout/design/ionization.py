@@ -20,7 +20,7 @@ from .crossings import (
     estimated_leakage,
     transitions,
 )
-from .device import Device, in_laboratory_units
+from .device import Device
 from .offset_charge import WORTH_A_WARNING, own_leakage, spectrum_for, survey_of
 
 if TYPE_CHECKING:
@@ -177,9 +177,8 @@ def ionization(
     readout = _circuit_readout(setup)
     if photons is not None:
         photons = check_integer("photons", photons, at_least=2, at_most=300)
-    with in_laboratory_units(setup):
-        own_leakage(readout)  # A readout that is too large is refused before any search.
-        survey = survey_of(readout)
+    own_leakage(readout)  # A readout that is too large is refused before any search.
+    survey = survey_of(readout)
     photons = photons or max(survey.photons, _HEADROOM)
     branches = branches_of(circuit_of(readout), photons)
     firsts = (branches.first_crossing(branch, readout.kappa, _NOTABLE) for branch in (0, 1))

@@ -21,7 +21,7 @@ from ..exact import ExactInstrument, exact_instrument, instrument_of, response_o
 from ..grids import Floats
 from ..models import MODELS, needs_model
 from ..parameters import Readout
-from .device import Device, in_laboratory_units
+from .device import Device
 from .ionization import leakage_range
 
 GOALS = ("qndness", "fidelity", "destructiveness")
@@ -181,11 +181,10 @@ class Search:
     def evaluate(self, points: Sequence[Sequence[float]]) -> None:
         inputs = [{"readout": self.readout_at(point)} for point in points]
         label = "first spread" if self.progress and len(points) > 1 else None
-        with in_laboratory_units(self.setup):
-            rows = cached_map(scores_of, inputs, progress=label)
-            if "most_leakage" in self.limits:
-                worst = cached_map(worst_leakage_of, inputs, progress=label)
-                rows = [row | {"worst_leakage": x} for row, x in zip(rows, worst, strict=True)]
+        rows = cached_map(scores_of, inputs, progress=label)
+        if "most_leakage" in self.limits:
+            worst = cached_map(worst_leakage_of, inputs, progress=label)
+            rows = [row | {"worst_leakage": x} for row, x in zip(rows, worst, strict=True)]
         self.seen.update(zip(map(tuple, points), rows, strict=True))
         self.bar.update(len(points))
 

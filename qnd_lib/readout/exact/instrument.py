@@ -13,6 +13,7 @@ from ..grids import Floats
 from ..seam import EXACT_TOLERANCE, Model, Trial
 from ..system import Operators
 from .discriminator import calibration
+from .response import warn_if_not_cleared
 from .transform import povm_transform, signal_range
 from .trial import converge
 
@@ -70,6 +71,7 @@ def exact_instrument(readout: Detector) -> ExactInstrument:
     """
     model = model_of(readout)
     converge(model).warn_if_cut()
+    warn_if_not_cleared(model)
     return instrument_of(model)
 
 

@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+import warnings
 
 import numpy as np
 
 from ...parallel import serial_blas
 from ..detectors import model_of
 from ..grids import Floats, subdivide
+from ..models.base import ReadoutModel
 from ..parameters import Readout, check_readout
 from ..seam import EXACT_TOLERANCE, Model
 from ..system import Matrix, Operators, squared
@@ -17,6 +19,8 @@ from .trial import converge
 
 #: Intervals of the record at whose ends the response is given.
 SAMPLES = 128
+#: The most photons in a cavity that counts as cleared.
+_CLEARED = 0.1
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -77,6 +81,19 @@ def _response(model: Model) -> Response:
     return Response(model.source, *arrays)
 
 
+def warn_if_not_cleared(model: Model) -> None:
+    """Warn if segments that would empty a linear cavity leave light in the real one."""
+    if not (isinstance(model, ReadoutModel) and model.source.clear_time):
+        return
+    if (left := _response(model).photons_left.max()) > _CLEARED:
+        warnings.warn(
+            f"{model.quoted('clear_time')} leaves {left:.2g} photons, which F, Q and D ignore: its "
+            "segments empty only a linear cavity, for a qubit that keeps its state; lengthen them "
+            "or the ring-down",
+            stacklevel=3,
+        )
+
+
 def mean_response(readout: Readout) -> Response:
     """Return the cavity field, photon number and qubit populations against time.
 
@@ -84,5 +101,7 @@ def mean_response(readout: Readout) -> Response:
     dρ/dt = −i[H, ρ] + Σ D[L]ρ: ``field[input, time]``, ``photons[input, time]``,
     ``populations[input, time, level]`` and ``photons_left[input]``.
     """
-    converge(model_of(check_readout(readout))).warn_if_cut()
-    return response_of(readout)
+    model = model_of(check_readout(readout))
+    converge(model).warn_if_cut()
+    warn_if_not_cleared(model)
+    return response_of(model)

@@ -4,7 +4,7 @@ import abc
 import copy
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 #: Radians that the fastest qubit-cavity transition may turn in a step of a trajectory. The bias
 #: grows as its square, and near 2π the kicks of the measurement drive that transition resonantly.
 TURN_PER_STEP = 1.3
+#: The name and the value under which the user gave a parameter, if that was in other units.
+Given = Mapping[str, tuple[str, float]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,16 +43,19 @@ class ReadoutModel(Model):
     def pulls(self) -> tuple[float, float]:
         """How far g and e shift the resonance of a nearly empty cavity."""
 
-    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
-        """Refuse what this model cannot take, and yield a warning for what is likely a slip.
+    def quoted(self, name: str, times: float = 1) -> str:
+        """Return a parameter, or a multiple of it, as the user gave it: ``kappa_mhz=4``."""
+        name, value = self._given.get(name) or (name, getattr(self.source, name))
+        return f"{name}={value if times == 1 else float(f'{value * times:.3g}'):g}"
 
-        ``quoted(name)`` is a parameter as the user gave it, such as ``anharmonicity_mhz=300``.
-        """
-        readout = self.source
-        if readout.kick != 1 and not readout.kick_time:
-            yield f"{quoted('kick')} has no effect with {quoted('kick_time')}"
-        if readout.kick == 1 and readout.kick_time:
-            yield f"{quoted('kick_time')} has no effect with {quoted('kick')}"
+    @property
+    def _given(self) -> Given:
+        return vars(self.source).get("_given", {})
+
+    def check(self) -> Iterator[str]:
+        """Refuse what this model cannot take, and yield a warning for what is likely a slip."""
+        readout, quoted = self.source, self.quoted
+        yield from self.drive.check(quoted)
         if readout.thermal and not readout.gamma:
             yield f"{quoted('thermal')} has no effect with {quoted('gamma')}"
 
@@ -70,9 +75,8 @@ class ReadoutModel(Model):
         fields = [self.drive.linear_field(readout.cavity_detuning + pull) for pull in self.pulls]
         photons = np.square(fields)
         if readout.fock is None and photons.max() > MAX_STATES / 2:
-            clearing = f" and clear_time={readout.clear_time:g}" if readout.clear_time else ""
             raise InputError(
-                f"drive={readout.drive:g} with kappa={readout.kappa:g}{clearing} puts "
+                f"{self.quoted('drive')} with {self.quoted('kappa')} puts "
                 f"{photons.max():.3g} photons in the cavity, which would exhaust memory"
             )
         return photons
@@ -115,7 +119,6 @@ class ReadoutModel(Model):
         return blind if blind.has_higher_levels == self.has_higher_levels else self
 
     def too_large(self, need: str) -> InputError:
-        return InputError(
-            f"{self.source} with duration={self.source.duration:g} is too large to simulate: "
-            f"it needs {need}"
-        )
+        given = ", ".join(self.quoted(name) for name, (_, value) in self._given.items() if value)
+        what = f"{'a device' if given else self.source} with {given or self.quoted('duration')}"
+        return InputError(f"{what} is too large to simulate: it needs {need}")

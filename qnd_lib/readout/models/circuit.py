@@ -1,7 +1,7 @@
 """A transmon as it is built: a cosine well, charge coupling, and an optional Purcell filter."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,13 +31,13 @@ class CircuitModel(ReadoutModel):
         energies = josephson_and_charging(cavity + readout.delta, readout.anharmonicity)
         return BareCircuit(*energies, cavity, 1.0, readout.offset_charge)
 
-    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
-        yield from super().check(quoted)
+    def check(self) -> Iterator[str]:
+        yield from super().check()
         readout, _ = self.source, self.circuit
         if readout.filter_width and readout.filter_width < _WIDE_FILTER * readout.kappa:
             yield (
-                f"{quoted('filter_width')} is not much wider than {quoted('kappa')}, "
-                "as the model of the filter assumes"
+                f"{self.quoted('filter_width')} is not much wider than "
+                f"{self.quoted('kappa')}, as the model of the filter assumes"
             )
 
     @property

@@ -1,6 +1,6 @@
 """The dispersive model, H = (Δ + Δc + χ)·b†b + Δc·a†a + χσz·a†a with χ = 1/Δ."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,10 +19,10 @@ class Dispersive(CavityModel):
         shifts = basis.level + (2 * basis.level - 1) * basis.photons
         return np.diag(self.bare_energies(basis) + shifts / self.source.delta)
 
-    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
+    def check(self) -> Iterator[str]:
         if abs(self.source.delta) < 1e-15:
             raise InputError(
                 f"the detuning must not be 0 in the dispersive model, where χ = g²/Δ, "
-                f"got {quoted('delta')}"
+                f"got {self.quoted('delta')}"
             )
-        return super().check(quoted)
+        return super().check()

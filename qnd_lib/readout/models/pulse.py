@@ -5,13 +5,14 @@ dα/dt = −(κ/2 + iδ)·α − iΩ(t).
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...errors import InputError
 from ..grids import Floats, midpoints, subdivide
 from ..system import Matrix, Pulse
 
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 #: Magnus steps in one period of the fastest counter-rotating term.
 _STEPS_PER_PERIOD = 8
 _FIELD_SAMPLES = 256
+#: Clearing segments warn if they multiply the pulse's photons by more than the first of these.
+#: Beyond both others they are refused: that is slow to simulate, and nobody's intention.
+_OVERSHOOT, _REFUSED_OVERSHOOT, _REFUSED_PHOTONS = 1.5, 4.0, 20.0
 
 
 def drive_frequency(readout: "Readout") -> float:
@@ -53,10 +57,13 @@ class Drive:
     @property
     def strongest(self) -> float:
         """An upper bound on |Ω(t)|."""
+        return float(np.abs(self.clearing).max(initial=self._pulse_height))
+
+    @property
+    def _pulse_height(self) -> float:
         readout = self.readout
         kick = max(1, abs(readout.kick)) if readout.kick_time else 1
-        pulse = abs(readout.drive) * kick * np.abs(self._envelope).max()
-        return float(np.abs(self.clearing).max(initial=pulse))
+        return float(abs(readout.drive) * kick * np.abs(self._envelope).max())
 
     @cached_property
     def _envelope(self) -> Matrix:
@@ -81,18 +88,61 @@ class Drive:
         return drive * samples[held.astype(int)]
 
     @cached_property
-    def clearing(self) -> Matrix:
-        """The Ω of the two segments after which a linear cavity is empty, for both g and e."""
-        readout = self.readout
-        if not readout.clear_time:
-            return np.zeros(0)
-        length, half = readout.duration, readout.clear_time / 2
-        rates = self._rate(readout.cavity_detuning + np.array(list(self.pulls())))[:, None]
+    def _rates(self) -> Matrix:
+        """The complex rate [g or e, 1] at which the field of a linear cavity dies away."""
+        return self._rate(self.readout.cavity_detuning + np.array(list(self.pulls())))[:, None]
+
+    @cached_property
+    def _last_fields(self) -> Matrix:
+        """iα[g or e] of a linear cavity at the end of the pulse."""
+        length, rates = self.readout.duration, self._rates
         edges = subdivide(np.union1d(0, self._corners.clip(0, length)), length / 4096)
         kept = np.exp(-rates * (length - edges[1:])) * -np.expm1(-rates * np.diff(edges)) / rates
-        fields, decay = kept @ self._in_pulse(midpoints(edges)), np.exp(-rates * half)
-        pushes = -np.expm1(-rates * half) / rates * decay ** [1, 0]
-        return np.linalg.lstsq(pushes, -fields * decay[:, 0] ** 2, rcond=1e-9)[0]
+        return kept @ self._in_pulse(midpoints(edges))
+
+    def _segments(self, time: float) -> Matrix:
+        rates, decay = self._rates, np.exp(-self._rates * time / 2)
+        pushes = -np.expm1(-rates * time / 2) / rates * decay ** [1, 0]
+        return np.linalg.lstsq(pushes, -self._last_fields * decay[:, 0] ** 2, rcond=1e-9)[0]
+
+    @cached_property
+    def clearing(self) -> Matrix:
+        """The Ω of the two segments after which a linear cavity is empty, for both g and e."""
+        return self._segments(self.readout.clear_time) if self.readout.clear_time else np.zeros(0)
+
+    def _clearing_peak(self, time: float) -> float:
+        """Return the most photons of a linear cavity during segments that take this time."""
+        fields, peak = self._last_fields[:, None], 0.0
+        exponents = -self._rates * np.linspace(0, time / 2, 65)
+        for drive in self._segments(time):
+            fields = fields[:, -1:] * np.exp(exponents) - drive * np.expm1(exponents) / self._rates
+            peak = max(peak, float(np.abs(fields).max()) ** 2)
+        return peak
+
+    def check(self, quoted: Callable[..., str]) -> Iterator[str]:
+        """Yield a warning for each likely slip; ``quoted`` is that of the model."""
+        readout = self.readout
+        if readout.kick != 1 and not readout.kick_time:
+            yield f"{quoted('kick')} has no effect with {quoted('kick_time')}"
+        if readout.kick == 1 and readout.kick_time:
+            yield f"{quoted('kick_time')} has no effect with {quoted('kick')}"
+        if not (time := readout.clear_time):
+            return
+        during = np.arange(1, _FIELD_SAMPLES + 1) * self.span <= _FIELD_SAMPLES * readout.duration
+        paths = (self.linear_field(rate.imag)[during] for rate in self._rates[:, 0])
+        own = np.abs(np.concatenate([self._last_fields, *paths])).max() ** 2
+        if (peak := self._clearing_peak(time)) <= _OVERSHOOT * own:
+            return
+        longer = (1.05**step for step in range(1, 400))
+        gentle = next((x for x in longer if self._clearing_peak(x * time) < 1.1 * own), None)
+        message = (
+            f"{quoted('clear_time')} overshoots: its segments have "
+            f"{np.abs(self.clearing).max() / self._pulse_height:.3g} times the pulse's amplitude, "
+            f"and raise the photon number from {own:.3g} to {peak:.3g}"
+        ) + (f"; try {quoted('clear_time', gentle)}" if gentle else "")
+        if peak > max(_REFUSED_OVERSHOOT * own, _REFUSED_PHOTONS):
+            raise InputError(message)
+        yield message
 
     def _rate(self, detuning: float | Floats) -> Matrix:
         return self.readout.kappa / 2 + 1j * np.asarray(detuning) + 1e-30

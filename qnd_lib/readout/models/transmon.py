@@ -1,6 +1,6 @@
 """The transmon of SM VI: the Jaynes-Cummings model plus (α/2)·n(n − 1), on all levels it needs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,11 +26,11 @@ class Transmon(JaynesCummings):
         shift = 2 * basis.level * basis.photons / (readout.delta + readout.anharmonicity)
         return matrix - np.diag(shift)
 
-    def check(self, quoted: Callable[[str], str]) -> Iterator[str]:
-        yield from super().check(quoted)
+    def check(self) -> Iterator[str]:
+        yield from super().check()
         if self.source.anharmonicity > 0:
             yield (
-                f"{quoted('anharmonicity')} is positive, but a transmon's is negative: "
+                f"{self.quoted('anharmonicity')} is positive, but a transmon's is negative: "
                 "its e-f transition lies below its g-e transition"
             )
 

@@ -25,6 +25,7 @@ from ...tomography.sampling import collect, opening, run_protocol
 from ..detectors import Detector, model_of
 from ..effort import progress_label
 from ..exact.instrument import check_protocol, instrument_of, last_povm
+from ..exact.response import warn_if_not_cleared
 from ..exact.trial import converge
 from ..grids import Floats
 from ..seam import Model
@@ -188,12 +189,14 @@ def simulate_counts(
                 message = f"{name}={shown(value)} has no effect with engine='exact'"
                 warnings.warn(message, stacklevel=2)
         converge(model).warn_if_cut()
+        warn_if_not_cleared(model)
         source = {"source": "sampled from the exact probabilities"}
         instrument, last = instrument_of(model), last_povm(model, protocol)
         return run_protocol(instrument, protocol, shots, seed, source | provenance, last)
 
     model.check_trajectories()
     converge(model).warn_if_cut()
+    warn_if_not_cleared(model)
     prepared, circuits = stepper(model, check_step(model, dt)), protocol.circuits
     readouts = shots * sum(circuit.readouts + protocol.herald for circuit in circuits)
     if_long = _progress(model, prepared, readouts, client)
