@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,11 +21,11 @@ device_file = click.option(
 
 PARAMETERS = """\b
 Parameters, in units of g (the manual's page "Simulating a readout" has all):
-  model (jc, dispersive, transmon), delta, kappa, drive, duration, gamma,
-  gamma_phi, efficiency, phase, reset_time, threshold, fock, discriminator
-  (sign, optimized, calibrated), anharmonicity, cavity_detuning, levels,
-  thermal, basis (bare, dressed), ramp, kick, kick_time, envelope,
-  record_tail, clear_time
+  model (jc, dispersive, transmon, circuit), delta, kappa, drive, duration,
+  gamma, gamma_phi, efficiency, phase, reset_time, threshold, fock,
+  discriminator (sign, optimized, calibrated), anharmonicity, cavity_detuning,
+  levels, thermal, basis (bare, dressed), ramp, kick, kick_time, envelope,
+  record_tail, clear_time, cavity_frequency, offset_charge, filter_width
 
 \b
 A device file, with measured numbers (the page "Your real chip" has all):
@@ -51,15 +51,15 @@ _NO_IONIZATION = (
     "detuning_mhz."
 )
 _DERIVED = {
-    "chi_mhz": "dispersive shift χ/2π = {:.3g} MHz",
-    "drive_mhz": "drive Ω/2π = {:.3g} MHz",
-    "drive_offset_mhz": "drive frequency = bare cavity {:+.3f} MHz",
-    "critical_photons": "critical photon number = {:.3g}",
-    "purcell_us": "Purcell lifetime = {:.3g} µs",
-    "coupling_mhz": "coupling g/2π = {:.4g} MHz",
-    "ej_mhz": "E_J/h = {:.5g} MHz",
-    "ec_mhz": "E_C/h = {:.4g} MHz",
-    "filter_mhz": "Purcell filter = {:.4g} MHz wide",
+    "chi_mhz": "dispersive shift χ/2π = {} MHz",
+    "drive_mhz": "drive Ω/2π = {} MHz",
+    "critical_photons": "critical photon number = {}",
+    "purcell_us": "Purcell lifetime = {} µs",
+    "t1_us": "T1 with Purcell decay = {} µs",
+    "filter_mhz": "Purcell filter = {} MHz wide",
+    "coupling_mhz": "coupling g/2π = {} MHz",
+    "ej_mhz": "E_J/h = {} MHz",
+    "ec_mhz": "E_C/h = {} MHz",
 }
 
 
@@ -73,8 +73,11 @@ def setup_of(pairs: Iterable[tuple[str, str]], device: Path | None) -> "Setup":
     return qnd.read_device(device, **values) if device else qnd.Readout(**values)
 
 
-def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
-    """Return the JSON keys that describe a readout and its exact instrument."""
+def record(setup: "Setup", instrument: "ExactInstrument", aloud: bool) -> dict[str, Any]:
+    """Return the JSON keys that describe a readout and its exact instrument.
+
+    With ``aloud`` they are printed, the instrument before the longer check on ionization begins.
+    """
     from ..readout.design.device import Device
     from ..readout.detectors import model_of
     from ..readout.exact import response_of
@@ -95,7 +98,12 @@ def record(setup: "Setup", instrument: "ExactInstrument") -> dict[str, Any]:
     if isinstance(setup, Device):
         notes = [_CONVENTIONS] if setup.cavity_mhz else [_CONVENTIONS, _NO_IONIZATION]
         result |= {"device": setup.to_dict(), "derived": setup.derived(), "notes": notes}
-    return result | _ionization(setup, readout.to_dict())
+    if aloud:
+        click.echo("\n".join(_instrument_lines(setup, result)))
+    result |= _ionization(setup, readout.to_dict())
+    for line in _last_lines(result) if aloud else ():
+        click.echo(line)
+    return result
 
 
 def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
@@ -118,49 +126,49 @@ def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
     return {"leakage_range": list(found.leakage_range), "ionization": details}
 
 
-def _device_lines(device: dict[str, Any], derived: dict[str, float]) -> list[str]:
+def _device_lines(device: dict[str, Any], derived: dict[str, float]) -> Iterator[str]:
+    offset = derived["drive_offset_mhz"]
     if cavity := device["cavity_mhz"]:
         qubit = cavity + derived["detuning_mhz"]
         chip = f"the qubit at {qubit:.6g} MHz, the cavity at {cavity:.6g} MHz"
+        frequency = f"{derived['bare_cavity_mhz'] + offset:.3f}"
     else:
         chip = f"g/2π = {device['coupling_mhz']:.4g} MHz, Δ/2π = {device['detuning_mhz']:.5g} MHz"
-    lines = [
+        frequency = f"bare cavity {offset:+.3f}"
+    yield (
         f"{device['model']} with {chip}, κ/2π = {device['kappa_mhz']:.4g} MHz, "
-        f"read for {device['duration_ns']:.4g} ns"
-    ]
+        f"read for {device['duration_ns']:.4g} ns with η = {device['efficiency']:.3g}"
+    )
+    yield f"  drive frequency = {frequency} MHz"
     for name in filter(derived.__contains__, _DERIVED):
+        value = f"{derived[name]:.3g}" if abs(derived[name]) < 100 else f"{derived[name]:.0f}"
         inferred = name == "filter_mhz" and device[name] is None
-        lines.append(f"  {_DERIVED[name].format(derived[name])}{', inferred from T1' * inferred}")
-    return lines
+        yield f"  {_DERIVED[name].format(value)}{', inferred from T1' * inferred}"
 
 
-def described(result: dict[str, Any]) -> str:
-    """Return what :func:`record` holds, as text."""
-    from ..readout.design.ionization import ionization_text
+def _instrument_lines(setup: "Setup", result: dict[str, Any]) -> Iterator[str]:
     from ..readout.models import MODELS
-    from ..readout.parameters import Readout
 
-    if device := result.get("device"):
-        lines = _device_lines(device, result["derived"])
-    else:
-        with warnings.catch_warnings(action="ignore"):  # It has given them once.
-            lines = [str(Readout(**result["readout"]))]
-    found = result["ionization"]
-    where = f" at the offset charge {found['offset_charge']:g}" if found else ""
-    lines += [
-        f"Exact instrument{where}, with {result['fock']} cavity and "
-        f"{result['levels']} qubit levels",
-        f"  fidelity         F = {result['fidelity']:.5f}",
-        f"  QND-ness         Q = {result['qndness']:.5f}",
-        f"  destructiveness  D = {result['destructiveness']:.5f}",
-    ]
-    if MODELS[result["readout"]["model"]].anharmonic:
-        lines.append(f"  leakage              {result['leakage']:.5f}")
-    lines.append(f"  peak photon number   {result['peak_photons']:.3g}")
-    lines.append(f"  photons left         {result['photons_left']:.3g}")
-    if found:
-        lines.append(ionization_text(found))
+    device, model = result.get("device"), MODELS[result["readout"]["model"]]
+    yield from _device_lines(device, result["derived"]) if device else [str(setup)]
+    where = f" at the offset charge {result['readout']['offset_charge']:g}" * model.junction
+    cutoffs = f"{result['fock']} cavity and {result['levels']} qubit levels"
+    yield f"Exact instrument{where}, with {cutoffs}"
+    yield f"  fidelity         F = {result['fidelity']:.5f}"
+    yield f"  QND-ness         Q = {result['qndness']:.5f}"
+    yield f"  destructiveness  D = {result['destructiveness']:.5f}"
+    for cause in ("misassignment", "decay", "excitation", *["leakage"] * model.anharmonic):
+        yield f"  {cause:<21}{abs(result['error_budget'][cause]):.5f}"
+    yield f"  peak photon number   {result['peak_photons']:.3g}"
+    yield f"  photons left         {result['photons_left']:.3g}"
+
+
+def _last_lines(result: dict[str, Any]) -> Iterator[str]:
+    from ..readout.design.ionization import ionization_text
+
+    if found := result["ionization"]:
+        yield ionization_text(found)
         if worst := found["at_worst"]:
             values = "F = {fidelity:.5f}, Q = {qndness:.5f}, D = {destructiveness:.5f}"
-            lines.append(f"  at that offset charge {values.format(**worst)}")
-    return "\n".join([*lines, *(textwrap.fill(note, 100) for note in result.get("notes", ()))])
+            yield f"  at that offset charge {values.format(**worst)}"
+    yield from (textwrap.fill(note, 100) for note in result.get("notes", ()))

@@ -318,7 +318,6 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
     qutrits are told apart by their labels. `qnd protocol` writes the experiment.
     """
     from ..io.iq import OnlyCalibration
-    from ..tomography.chip import leading
     from ..tomography.comparison import compare
     from ._fit_output import as_json, as_text, json_warnings
 
@@ -338,7 +337,7 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
             if not options["as_json"]:
                 click.echo(as_text(fits, comparison))
         finally:
-            theory = explained(leading(*fits.values())) if explained else None
+            theory = explained(*fits.values()) if explained else None
         if options["as_json"]:
             click.echo(as_json(fits, comparison, theory))
         elif theory:

@@ -25,30 +25,16 @@ Examples:
 {_readouts.PARAMETERS}"""
 
 
-def _record(optimum: "Optimum") -> dict[str, Any]:
-    names = (
-        "goal",
-        "least_fidelity",
-        "values",
-        "at_bound",
-        "at_limit",
-        "converged",
-        "worst_leakage",
-    )
+def _record(optimum: "Optimum", aloud: bool) -> dict[str, Any]:
+    names = ("goal", "least_fidelity", "values", "at_bound", "at_limit", "converged")
     found = {name: getattr(optimum, name) for name in names}
-    return found | _readouts.record(optimum.setup, optimum.instrument)
-
-
-def _described(optima: list["Optimum"]) -> str:
-    if len(optima) > 1:
-        return "\n".join(map(str, optima))
-    reached = [f"It is held by --{name.replace('_', '-')}." for name in optima[0].at_limit]
-    return "\n".join([str(optima[0]), *reached, "", _readouts.described(_record(optima[0]))])
+    return found | _readouts.record(optimum.setup, optimum.instrument, aloud)
 
 
 def _warn(optima: list["Optimum"]) -> None:
-    for name in dict.fromkeys(name for optimum in optima for name in optimum.at_bound):
-        click.echo(f"Warning: {name} ended on a bound; a wider range may do better", err=True)
+    for name, value in {n: each.values[n] for each in optima for n in each.at_bound}.items():
+        message = f"{name} ended on a bound, at {value:.4g}; a wider range may do better"
+        click.echo(f"Warning: {message}", err=True)
     if not all(optimum.converged for optimum in optima):
         click.echo("Warning: the search had not settled; raise --evaluations", err=True)
 
@@ -60,7 +46,7 @@ def _warn(optima: list["Optimum"]) -> None:
     multiple=True,
     required=True,
     metavar="NAME LOW HIGH",
-    help="A parameter to vary, and its bounds; repeat for more.",
+    help="Any continuous parameter that -p takes, and its bounds; repeat for more.",
 )
 @click.option(
     "--goal",
@@ -109,12 +95,13 @@ def command(**options: Any) -> None:
     with resumable(), cluster(options["scheduler"]):
         optima = search.front() if goal == "trade-off" else [search.optimum(goal, least_fidelity)]
 
-    if options["as_json"]:
-        records = [_record(optimum) for optimum in optima]
-        click.echo(json.dumps({"front": records} if len(optima) > 1 else records[0], indent=2))
-    else:
-        click.echo(_described(optima))
+    as_json, single = options["as_json"], len(optima) == 1
+    if not as_json:
+        click.echo("\n".join(map(str, optima)) + "\n" * single)
     _warn(optima)
+    records = [_record(optimum, aloud=single and not as_json) for optimum in optima]
+    if as_json:
+        click.echo(json.dumps(records[0] if single else {"front": records}, indent=2))
     if plot:
         from ..plots.trade_off import trade_off_figure
 

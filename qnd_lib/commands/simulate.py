@@ -3,7 +3,6 @@
 import json
 import warnings
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -66,9 +65,7 @@ def command(
         check_table_path(export)
 
     readout = setup.readout if isinstance(setup, qnd.Device) else setup
-    result: dict[str, Any] = _readouts.record(setup, qnd.exact_instrument(readout))
-    if not as_json:
-        click.echo(_readouts.described(result))
+    result = _readouts.record(setup, qnd.exact_instrument(readout), aloud=not as_json)
     if shots is not None:
         with cluster(scheduler):
             counts = qnd.simulate_counts(readout, shots, seed, engine, progress=True)

@@ -3,19 +3,18 @@
 import dataclasses
 from typing import Any
 
-from ..errors import InputError, check_choice
+from ..errors import InputError
 from ..readout.design.device import Device
 from ..readout.design.device_checks import overridden
-from .source import PathLike, read_settings
+from .source import PathLike, check_keys, read_settings
 
 
 def read_device(path: PathLike, **changes: Any) -> Device:
     """Read a TOML file whose keys are the arguments of :class:`Device`; ``changes`` override it."""
     source, values = read_settings(path, "device")
-    values = overridden(values, changes)
     fields = dataclasses.fields(Device)
-    for name in values:
-        check_choice("device parameter", name, (field.name for field in fields))
+    check_keys(source, values, [field.name for field in fields])
+    values = overridden(values, changes)
     required = (field.name for field in fields if field.default is dataclasses.MISSING)
     if missing := [name for name in required if name not in values]:
         raise InputError(f"{source} lacks {', '.join(missing)}")

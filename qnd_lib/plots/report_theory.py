@@ -5,7 +5,9 @@ import re
 from typing import Any
 
 from ..errors import InputError, shown
-from ..readout.design.explanation import CAUSES, Explanation, Row, row_text
+from ..readout.design.budget import CAUSES, Row, overlap_name
+from ..readout.design.explanation import Explanation
+from ..readout.design.verdict import row_text
 from ..tomography.chip import Fits, leading
 
 
@@ -20,22 +22,19 @@ def _check(theory: Explanation, fits: Fits) -> None:
         raise InputError(f"theory must be what explain returns, got {shown(theory)}")
     if len(fits) > 1:
         raise InputError(f"theory describes one qubit, and the report holds {len(fits)} detectors")
-    fit, measured = leading(*fits.values()), theory.rows["infidelity"].measured
+    fit, measured = leading(*fits.values()), theory.budget["infidelity"].measured
     if measured is not None and not math.isclose(measured, 1 - fit.instrument.fidelity):
-        raise InputError(
-            "theory explains another fit than the report shows; "
-            "give explain this one, or its fit.recommended if it has one"
-        )
+        raise InputError("theory explains another fit than the report shows")
 
 
 def theory_section(theory: Explanation, fits: Fits) -> dict[str, Any]:
     """Return the rows, with bars in percent of the longest, the verdict and the device."""
     _check(theory, fits)
-    longest = max(max(row.measured or 0, *row.predicted_range) for row in theory.rows.values())
+    longest = max(max(row.measured or 0, *row.predicted_range) for row in theory.budget.values())
     fitted = theory.fitted and theory.fitted.status != "unreachable"
-    matched = "infidelity" if theory.rows["misassignment"].measured is None else "misassignment"
+    matched = overlap_name(theory.budget)
     rows = []
-    for key, row in theory.rows.items():
+    for key, row in theory.budget.items():
         name, measured, predicted = row_text(key, row)
         ends = (row.measured or 0, *row.predicted_range)
         rows.append(

@@ -78,7 +78,7 @@ def test_a_report_refuses_the_theory_of_another_fit(tmp_path):
 def test_a_wrong_efficiency_in_the_file_is_pointed_out():
     fit = qnd.reconstruct(counts_of(), bootstrap=0)
     explanation = qnd.explain(fit, CHIP.replace(efficiency=0.8))
-    assert explanation.rows["misassignment"].unexplained > 0
+    assert explanation.budget["misassignment"].unexplained > 0
     needed = explanation.sentences[0].split("An efficiency of ")[1].split()[0]
     assert float(needed) == pytest.approx(0.4, rel=0.05)
 

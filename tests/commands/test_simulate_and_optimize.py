@@ -83,7 +83,7 @@ def test_optimize_answers_in_the_units_of_the_device(tmp_path):
     line = "optimize --json --vary duration_ns 20 40 --evaluations 4 --device"
     result = run(line, DEVICE, "--plot", tmp_path / "best.png")
     assert json.loads(result.stdout)["values"] == {"duration_ns": pytest.approx(40)}
-    assert "duration_ns ended on a bound" in result.stderr
+    assert "duration_ns ended on a bound, at 40;" in result.stderr
     assert (tmp_path / "best.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -92,7 +92,7 @@ def test_optimize_limits_the_photons_left_and_says_what_holds_it():
     best = json.loads(run(line, "--json").stdout)
     assert 0.195 < best["photons_left"] <= 0.2
     assert (best["at_limit"], best["at_bound"]) == (["most_photons_left"], [])
-    assert "held by --most-photons-left" in run(line).stdout
+    assert "held by most_photons_left" in run(line).stdout
 
 
 def test_optimize_draws_the_trade_off(tmp_path):

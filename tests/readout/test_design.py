@@ -65,8 +65,21 @@ def test_moving_a_chip_under_its_measured_lifetime_warns():
         **{"qubit_mhz": 5000, "anharmonicity_mhz": -250, "cavity_mhz": 7000, "chi_mhz": 1},
         **{"kappa_mhz": 2, "t1_us": 10, "photons": 1, "duration_ns": 100},
     )
-    with pytest.warns(UserWarning, match="t1_us=10 stays as kappa_mhz varies.*own_t1_us"):
+    with pytest.warns(UserWarning, match="t1_us=10 stays as kappa_mhz varies.*own_t1_us=2"):
         Search(chip, {"kappa_mhz": (1, 3)})
+    with pytest.warns(UserWarning, match="chi_mhz=1 stays as qubit_mhz varies.*coupling_mhz=1"):
+        Search(chip.replace(own_t1_us=20), {"qubit_mhz": (4500, 5500)})
+
+
+@pytest.mark.filterwarnings("ignore:clear_time=.* overshoots")
+def test_a_search_passes_over_clearing_segments_that_are_refused():
+    with pytest.warns(UserWarning, match="passed over points.*clear_time=0.5 overshoots"):
+        best = qnd.optimize(
+            LINEAR.replace(delta=4), {"clear_time": (0, 4)}, most_photons=4, most_photons_left=0.01
+        )
+    assert best.values["clear_time"] > 1
+    assert best.peak_photons == pytest.approx(4, rel=0.02)
+    assert repr(best).endswith("(held by most_photons)")
 
 
 def test_the_least_destructive_pulse_is_the_shortest_that_reaches_the_fidelity():
@@ -83,6 +96,8 @@ def test_along_the_front_both_f_and_d_fall():
     assert np.all(np.diff([point.instrument.fidelity for point in front]) < 0)
     assert np.all(np.diff([point.instrument.destructiveness for point in front]) < 0)
     assert front[0].at_bound == ("duration",)
+    assert repr(front[0]).endswith("(duration is on a bound)")
+    assert front[1].at_limit == ("least_fidelity",)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,8 @@ def optimize(
 
     A fixed spread of points is tried first, and the best is refined. The search draws no random
     numbers, and can miss an optimum that is narrower than that spread. Every point is kept on
-    disk, as in :func:`sweep`, so an interrupted search resumes.
+    disk, as in :func:`sweep`, so an interrupted search resumes. See the result's ``at_bound`` and
+    ``converged`` before you trust it.
 
     Parameters
     ----------

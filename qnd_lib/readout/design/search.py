@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import itertools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
@@ -36,11 +36,12 @@ Setup = Readout | Device
 Scores = dict[str, float]
 
 _DISCRETE = ("model", "discriminator", "basis", "envelope", "fock", "levels", "outcomes")
-#: What changes a chip's Purcell decay, and with it the T1 that would be measured.
-_OF_THE_CHIP = (
-    *("qubit_mhz", "detuning_mhz", "cavity_mhz", "anharmonicity_mhz"),
-    *("chi_mhz", "coupling_mhz", "kappa_mhz", "filter_mhz"),
-)
+_FREQUENCIES = ("qubit_mhz", "detuning_mhz", "cavity_mhz", "anharmonicity_mhz")
+#: A measured number of a chip: what would change it, and the bare number behind it.
+_MEASURED = {
+    "chi_mhz": (_FREQUENCIES, "coupling_mhz"),
+    "t1_us": ((*_FREQUENCIES, "chi_mhz", "coupling_mhz", "kappa_mhz", "filter_mhz"), "own_t1_us"),
+}
 #: The search ends when its steps are this share of each range.
 _RESOLUTION = 2e-3
 #: Limits are aimed at this much inside, relatively, since the search may end just outside them.
@@ -83,10 +84,13 @@ class Optimum:
     def __repr__(self) -> str:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items())
         best = self.instrument
+        remarks = [f"{name} is on a bound" for name in self.at_bound]
+        remarks += [f"held by {name}" for name in self.at_limit]
+        remarks += ["not settled"] * (not self.converged)
         return (
             f"Best {self.goal} at {where}: "
             f"F = {best.fidelity:.4f}, Q = {best.qndness:.4f}, D = {best.destructiveness:.4f}"
-        )
+        ) + (f" ({'; '.join(remarks)})" if remarks else "")
 
 
 def _readout(setup: Setup) -> Readout:
@@ -134,6 +138,21 @@ def _check_ranges(setup: Setup, vary: Mapping[str, Sequence[float]]) -> Floats:
     return np.array(ranges)
 
 
+def _held_fixed(setup: Setup, varied: Sequence[str]) -> Iterator[str]:
+    """Yield a warning for each measured number that stays, though on a real chip it would move."""
+    if not isinstance(setup, Device) or not setup.cavity_mhz:
+        return
+    for name, (causes, bare) in _MEASURED.items():
+        moved = [each for each in varied if each in causes]
+        if moved and getattr(setup, name) and not {name, bare} & {*varied}:
+            known = name == "chi_mhz" or setup.derived().get("filter_mhz") == setup.filter_mhz
+            value = f"={setup.derived()[bare]:.4g}" if known else " and filter_mhz"
+            yield (
+                f"{name}={getattr(setup, name):g} stays as {moved[0]} varies, which it would not "
+                f"on one chip; give {bare}{value} in its place"
+            )
+
+
 class Search:
     """Evaluates points of the unit cube that stands for the ranges, and remembers them all.
 
@@ -153,17 +172,13 @@ class Search:
         self.ranges = _check_ranges(setup, vary)
         self.setup, self.names, self.progress = setup, list(vary), progress
         self.limits = _check_limits(_readout(setup), limits)
-        moved = [name for name in vary if name in _OF_THE_CHIP]
-        if moved and isinstance(setup, Device) and setup.cavity_mhz and setup.t1_us:
-            warnings.warn(
-                f"t1_us={setup.t1_us:g} stays as {moved[0]} varies, which hides the change in "
-                "Purcell decay; give own_t1_us in its place",
-                stacklevel=3,
-            )
+        for doubt in _held_fixed(setup, self.names):
+            warnings.warn(doubt, stacklevel=3)
         if evaluations is None:
             evaluations = 40 * len(vary)
         self.evaluations = check_integer("evaluations", evaluations, at_least=1)
         self.seen: dict[tuple[float, ...], Scores] = {}
+        self.refusals: list[InputError] = []
         for corner in itertools.product((0.0, 1.0), repeat=len(vary)):
             self.readout_at(corner)
         self.bar = tqdm(desc="readouts", unit="", disable=not progress, leave=False, delay=0.5)
@@ -178,8 +193,15 @@ class Search:
         with warnings.catch_warnings(action="ignore"):
             return _readout(self.setup.replace(**self.values_at(point)))
 
-    def evaluate(self, points: Sequence[Sequence[float]]) -> None:
-        inputs = [{"readout": self.readout_at(point)} for point in points]
+    def evaluate(self, wanted: Sequence[Sequence[float]]) -> None:
+        """Add the scores of these points to those seen, but for points that are no readout."""
+        points, inputs = [], []
+        for point in wanted:
+            try:
+                inputs.append({"readout": self.readout_at(point)})
+                points.append(point)
+            except InputError as refusal:
+                self.refusals.append(refusal)
         label = "first spread" if self.progress and len(points) > 1 else None
         rows = cached_map(scores_of, inputs, progress=label)
         if "most_leakage" in self.limits:
@@ -192,7 +214,12 @@ class Search:
         key = tuple(np.round(point, 12).tolist())
         if key not in self.seen:
             self.evaluate([key])
-        return self.seen[key]
+        if key in self.seen:
+            return self.seen[key]
+        # A refused point counts as the worst yet, which turns the search back.
+        worst = {"fidelity": min, "qndness": min}
+        rows = self.seen.values()
+        return {n: worst.get(n, max)(row[n] for row in rows) for n in next(iter(rows))}
 
     def survey(self) -> None:
         """Evaluate the given point and a fixed spread of others, to start near the best optimum."""
@@ -203,6 +230,8 @@ class Search:
             low, high = self.ranges.T
             points.append(((np.array(given) - low) / (high - low)).clip(0, 1).round(12).tolist())
         self.evaluate(points)
+        if not self.seen:
+            raise self.refusals[0]
 
     def _room(self, least_fidelity: float | None, scores: Scores) -> Floats:
         """Return how far inside each limit the scores are, as logarithms of ratios."""
@@ -254,6 +283,10 @@ class Search:
             raise self._nothing_found(least_fidelity, scores)
         setup = self.setup.replace(**self.values_at(point))
         on_edge = np.abs(np.array(point) - 0.5) > 0.5 - _RESOLUTION
+        limited = ["least_fidelity"] * (least_fidelity is not None) + list(self.limits)
+        if self.refusals:
+            message = f"the search passed over points that were refused: {self.refusals[0]}"
+            warnings.warn(message, stacklevel=4)
         return Optimum(
             goal=goal,
             least_fidelity=least_fidelity,
@@ -266,7 +299,7 @@ class Search:
             tried=tuple(self.values_at(p) | s for p, s in self.seen.items()),
             photons_left=scores["photons_left"],
             worst_leakage=scores.get("worst_leakage"),
-            at_limit=tuple(itertools.compress(self.limits, self._room(None, scores) < _AT_LIMIT)),
+            at_limit=tuple(itertools.compress(limited, room(scores) < _AT_LIMIT)),
         )
 
     def optimum(self, goal: str = "qndness", least_fidelity: float | None = None) -> Optimum:
