@@ -3,6 +3,7 @@
 import codecs
 import importlib
 import io
+import itertools
 import pkgutil
 import sys
 import unicodedata
@@ -65,6 +66,9 @@ class _Commands(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if not (ctx.resilient_parsing or args[0].startswith("-")):
             check_choice("command", args[0], self.list_commands(ctx))
+        for option, value in itertools.pairwise(args):
+            if option in ("-p", "--parameter") and "=" in value:
+                raise InputError(f"write {option} {value.replace('=', ' ', 1)}, with no =")
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:

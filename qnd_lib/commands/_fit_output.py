@@ -151,16 +151,6 @@ def _table(fits: Fits) -> str:
     return "\n".join(lines)
 
 
-def _chip(fits: Fits) -> list[str]:
-    lines = [findings.simulated(fits), *findings.medians(fits)]
-    lines += [f"Outlier {name}: {text}." for name, text in findings.outlier_lines(fits).items()]
-    lines += [f"Not fitted: {name}: {reason}" for name, reason in fits.failed.items()]
-    lines += findings.cautions(fits) + findings.assumptions(fits)
-    if len(fits) > _MOST_IN_FULL:
-        lines.append("For intervals and diagnoses, use --report, --table or --detector NAME.")
-    return lines
-
-
 def as_text(fits: Fits, comparison: Comparison | None = None) -> str:
     """Return each detector's data and summary, and for several a table and what stands out."""
     if len(fits) <= _MOST_IN_FULL:
@@ -170,7 +160,9 @@ def as_text(fits: Fits, comparison: Comparison | None = None) -> str:
         read = (f"{key}: {d[key]}" for key in ("Read as", "Axes") for d in data if key in d)
         blocks = [_wrapped(list(dict.fromkeys(read)))]
     if fits.several:
-        blocks += [_table(fits), _wrapped(_chip(fits))]
+        more = ["For intervals and diagnoses, use --report, --table or --detector NAME."]
+        lines = findings.chip_lines(fits) + more * (len(fits) > _MOST_IN_FULL)
+        blocks += [_table(fits), _wrapped(lines)]
     if comparison:
         changed = [
             f"  {name + ': ' if name else ''}{'; '.join(map(str, changes))}"

@@ -119,3 +119,11 @@ def cautions(fits: Fits) -> list[str]:
         ends = dict.fromkeys(f"{100 * end(dropped):.1f} %" for end in (min, max))
         lines.append(f"Heralds dropped {' to '.join(ends)} of a detector's shots.")
     return lines
+
+
+def chip_lines(fits: Fits) -> list[str]:
+    """Return all that there is to say of a chip as a whole."""
+    lines = [*filter(None, [simulated(fits)]), *medians(fits)]
+    lines += [f"Outlier {name}: {text}." for name, text in outlier_lines(fits).items()]
+    lines += [f"Not fitted: {name}: {reason}" for name, reason in fits.failed.items()]
+    return lines + cautions(fits) + assumptions(fits)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..io.description import data_lines, rejection
-from ..io.findings import DIGITS, NOT_MEASURED, in_words
-from ..tomography.comparison import measured
+from ..io.description import data_lines, rejection, verdict
+from ..io.findings import DIGITS, NOT_MEASURED, chip_lines, in_words
+from ..tomography.chip import Fits, as_fits
+from ..tomography.comparison import compare, measured
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
 from .style import level_names
@@ -17,13 +18,16 @@ from .style import level_names
 __all__ = [
     "basis_names",
     "budget_sentence",
+    "chip_lines",
     "coherent_lines",
+    "comparison_lines",
     "data_lines",
     "loss_lines",
     "markdown_table",
     "outcome_names",
     "quantifier_lines",
     "rejection",
+    "verdict",
 ]
 
 _QUANTIFIERS = {
@@ -93,8 +97,14 @@ def spam_lines(fit: Fit) -> list[tuple[str, str]]:
 
 
 def markdown_table(header: Sequence[str], lines: Sequence[Line]) -> str:
-    """Return lines as a table for a notebook. They hold no text that came from a file."""
-    rows = [header, (":--", "--:", "--:", ":--"), *lines]
+    """Return lines as a table for a notebook. They hold no text that came from a file.
+
+    Under three headings each meaning stands below its name, which fits a phone.
+    """
+    rows: list[Sequence[str]] = list(lines)
+    if len(header) == 3:
+        rows = [(f"{x.name}<br><small>{x.meaning}</small>", x.value, x.spread) for x in lines]
+    rows = [header, (":--", "--:", "--:", ":--")[: len(header)], *rows]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
@@ -152,6 +162,11 @@ def budget_sentence(fit: Fit) -> str:
         f"{100 * total:.3g} % of readouts give a wrong outcome or change the state (1 − Q). "
         f"The largest cause is {largest}, with {100 * shares[largest] / total:.0f} % of that."
     )
+
+
+def comparison_lines(before: Fit | Fits, after: Fits) -> list[str]:
+    """Return how many detectors changed, and which could not be tested."""
+    return list(compare(as_fits("before", before), after).sentences())
 
 
 def basis_names(counts: Counts) -> list[str]:

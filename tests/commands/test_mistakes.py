@@ -32,6 +32,7 @@ def run(tmp_path, monkeypatch):
     ("line", "message"),
     [
         ("fti c.csv", "did you mean 'fit'"),
+        ("run own -p path=c.csv -p seed=2", "write -p path c.csv"),
         ("fit lab", "lab is a folder"),
         ("fit c.csv chip.toml", "give it as --device"),
         ("fit other.json", "read as Qiskit's counts"),
