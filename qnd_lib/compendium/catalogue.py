@@ -1,6 +1,7 @@
 """The notebooks and the parameters that they declare."""
 
 import ast
+import difflib
 import io
 import json
 import tokenize
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, check_choice, shown
+from ..errors import InputError, shown
 from . import paths
 
 BOOKKEEPING = "bookkeeping"
@@ -140,6 +141,11 @@ def find_notebook(name: str) -> Notebook:
     if len(matches) > 1:
         raise InputError(f"notebook {shown(name)} could be any of {', '.join(matches)}")
     if not matches:
-        first_words = dict.fromkeys(stem.split("_")[0] for stem in files)
-        check_choice("notebook", name, files if "_" in name else first_words)
+        # A first word such as fig3 stands for its notebook, but is no use in a list of choices.
+        by_word = {stem.split("_")[0]: stem for stem in files}
+        nearest = difflib.get_close_matches(wanted, [*files, *by_word], n=1)
+        hint = f"choose from {', '.join(files)}"
+        if nearest:
+            hint = f"did you mean {by_word.get(nearest[0], nearest[0])!r}?"
+        raise InputError(f"unknown notebook {shown(name)}; {hint}")
     return read_notebook(files[matches[0]])

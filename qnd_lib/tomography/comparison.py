@@ -21,6 +21,7 @@ FALSE_ALARM = 0.05
 _OUTLIER_DEVIATIONS = 4
 _MOST_NAMES = 12
 _UNLIKE = "the fits make different assumptions"
+_REJECTED = "a rejected fit is compared"
 _Z = statistics.NormalDist().inv_cdf(0.975)
 
 
@@ -131,10 +132,8 @@ class Change(NamedTuple):
         return (self.after < self.before) == (self.quantity in IDEALLY_ONE)
 
     def __str__(self) -> str:
-        return (
-            f"{SYMBOLS[self.quantity]} {'worsened' if self.worse else 'improved'} from "
-            f"{self.before:.4f} to {self.after:.4f}" + (f" ({self.note})" if self.note else "")
-        )
+        verb = "worsened" if self.worse else "improved"
+        return f"{SYMBOLS[self.quantity]} {verb} from {self.before:.4f} to {self.after:.4f}"
 
 
 class Comparison(NamedTuple):
@@ -158,16 +157,23 @@ class Comparison(NamedTuple):
         tested = [change.detector for change in self.changes if change.deviations is not None]
         lines = []
         if tested:
+            found = f"{len(self.significant)} of {len(set(tested))} detectors changed beyond their"
+            if len(set(tested)) == 1:
+                verb = "changed" if self.significant else "did not change"
+                found = f"{tested[0] or 'The detector'} {verb} beyond its"
             lines.append(
-                f"{len(self.significant)} of {len(set(tested))} detectors changed beyond their "
-                f"intervals. The test allows for its {len(tested):,} comparisons: on an unchanged "
-                f"chip it marks anything at most {100 * FALSE_ALARM:.0f} % of the time."
+                f"{found} intervals. The test allows for its {len(tested):,} comparisons: where "
+                f"nothing changed, it marks anything at most {100 * FALSE_ALARM:.0f} % of the time."
             )
         untested = dict.fromkeys(c.detector for c in self.changes if c.deviations is None)
-        unlike = dict.fromkeys(c.detector for c in self.changes if c.note == _UNLIKE)
+        unlike, rejected = (
+            list(dict.fromkeys(c.detector for c in self.changes if c.note == note))
+            for note in (_UNLIKE, _REJECTED)
+        )
         groups = {
             "Not tested, for lack of intervals": list(untested),
-            "Fitted under other assumptions than before, which alone can move them": list(unlike),
+            "Fitted under other assumptions than before, which alone can move the numbers": unlike,
+            "Compared by a fit that the data reject": rejected,
             "Fitted only in the earlier result": self.only_before,
             "Fitted only in the later result": self.only_after,
         }
@@ -184,7 +190,7 @@ def _like_for_like(before: Fit, after: Fit) -> tuple[Fit, Fit, str]:
     best = leading(before), leading(after)
     for one, other in (best, (best[0], after), (before, best[1]), (before, after)):
         if _model(one) == _model(other):
-            return one, other, "a rejected fit is compared" if one.poor or other.poor else ""
+            return one, other, _REJECTED if one.poor or other.poor else ""
     return *best, _UNLIKE
 
 
@@ -212,8 +218,11 @@ def shared_names(before: Collection[str], after: Collection[str]) -> dict[str, s
     if len(before) == len(after) == 1 and "" in (*before, *after):
         return dict(zip(before, after, strict=True))
     if not (shared := {name: name for name in before if name in after}):
+        old, new = (
+            listed([name or "an unnamed one" for name in names]) for names in (before, after)
+        )
         raise InputError(
-            f"the two results share no detector: {shown(list(before))} and {shown(list(after))}"
+            f"the two results share no detector: the earlier has {old}, and the later {new}"
         )
     return shared
 

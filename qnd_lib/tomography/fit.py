@@ -134,7 +134,8 @@ class Fit(Result):
         text = f"{self.estimate[name]:{form}}"
         if self.bootstrap:
             low, high = self.interval[name]
-            text += f" ± {self.std[name]:{form}}   95 %: {low:{form}} to {high:{form}}"
+            text = f"{text} ± {self.std[name]:{form}}".ljust(17 if "leakage" in self.std else 15)
+            text += f"   95 %: {low:{form}} to {high:{form}}"
         return text
 
     def __repr__(self) -> str:

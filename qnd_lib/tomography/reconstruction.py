@@ -283,9 +283,9 @@ def _survey(counts: Counts, observable: Any, notes: list[str]) -> completeness.S
         )
     measured = Observable(observable, dimension)
     if not 2 <= len(measured.ranks) <= outcomes:
+        wanted = f"from 2 to {outcomes}" if outcomes > 2 else "2"
         raise InputError(
-            f"observable must have from 2 to {outcomes} distinct eigenvalues, "
-            f"got {shown(observable)}"
+            f"observable must have {wanted} distinct eigenvalues, got {shown(observable)}"
         )
     survey = completeness.survey(counts, measured, povm)
     if not survey.resolved:
