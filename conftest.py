@@ -2,13 +2,17 @@
 
 import os
 
-from qnd_lib import environment
+from qnd_lib import environment, startup
 
 os.environ[environment.STABLE] = "1"
+startup.hasten()
 
 # The notebooks fill the cache that the chapters' tests read. Long files follow, so that workers
 # side by side finish together.
-FIRST = ("notebooks", "tests/browser", "tests/test_cluster", "tests/tomography", "tests/readout")
+FIRST = (
+    *("notebooks", "tests/browser", "tests/test_cluster", "tests/tomography", "tests/readout"),
+    *("tests/paper", "tests/commands"),
+)
 
 
 def pytest_configure(config):

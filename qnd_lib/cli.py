@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from . import __version__, commands
+from . import __version__, commands, startup
 from .errors import InputError, check_choice
 
 _SPELLINGS = {
@@ -49,6 +49,7 @@ class _Commands(click.Group):
     """Finds the subcommands, and reports refused input and warnings in one line each."""
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        startup.hasten()
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="qnd-spell-out")

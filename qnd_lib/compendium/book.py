@@ -15,6 +15,7 @@ from pathlib import Path
 import nbformat
 import yaml
 
+from .. import startup
 from . import paths
 from .catalogue import BOOKKEEPING
 from .kernel import Execution, NotebookError, write_notebook
@@ -120,7 +121,7 @@ def lay_out(source: Path, executions: Sequence[Execution], generated: Mapping[st
 
 def render(source: Path, *, strict: bool) -> Path:
     """Run Jupyter Book on ``source`` and return the folder of its pages."""
-    program = "from jupyter_book.cli.main import main; main()"
+    program = f"{startup.STATEMENT}; from jupyter_book.cli.main import main; main()"
     process = subprocess.run(
         [sys.executable, "-P", "-c", program, "build", "--quiet", str(source)],
         capture_output=True,

@@ -20,12 +20,13 @@ from papermill.engines import NBClientEngine
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
-from .. import environment
+from .. import environment, startup
 from ..errors import InputError
 from ..files import replacing
 from .catalogue import Notebook
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_FIRST_LINE = f"--IPKernelApp.exec_lines={startup.STATEMENT}"
 # A bar within a bar steps down some lines, draws itself and steps back up.
 _INNER_BAR = re.compile(r"\n*(\r[^\r\n\x1b]*)?(\x1b\[A)+")
 _PROGRESS_BAR = re.compile(r"\r[^\r\n]*(?=\r)|\r")
@@ -44,7 +45,7 @@ class _ThisInterpreter(KernelSpecManager):
     """Ignores the installed kernelspecs, whose ``python3`` may be any other environment."""
 
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        return KernelSpec(resource_dir=RESOURCES, **get_kernel_dict())
+        return KernelSpec(resource_dir=RESOURCES, **get_kernel_dict([_FIRST_LINE]))
 
 
 def write_notebook(path: Path, content: nbformat.NotebookNode) -> None:

@@ -80,12 +80,19 @@ class Run:
 
     def _save_figure(self, figure: "Figure", name: str) -> bytes:
         """Write ``name.pdf`` and ``name.png``, and return the latter."""
-        for kind in ("pdf", "png"):
-            image = io.BytesIO()
-            figure.savefig(image, format=kind, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+        figure.draw_without_rendering()  # Laying out is most of the work, so it is done once.
+        box, layout, images = figure.get_tightbbox().padded(0.1), figure.get_layout_engine(), {}
+        figure.set_layout_engine("none")
+        try:
+            for kind in ("pdf", "png"):
+                images[kind] = io.BytesIO()
+                figure.savefig(images[kind], format=kind, dpi=_DOTS_PER_INCH, bbox_inches=box)
+        finally:
+            figure.set_layout_engine(layout or "none")
+        for kind, image in images.items():
             with replacing(self.folder / self._file(name, f".{kind}")) as temporary:
                 temporary.write_bytes(image.getvalue())
-        return image.getvalue()
+        return images["png"].getvalue()
 
     def figure(self, figure: "Figure", name: str, caption: str = "") -> None:
         """Show ``figure`` above its caption, and save it as ``name.png`` and ``name.pdf``."""

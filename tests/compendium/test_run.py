@@ -10,6 +10,8 @@ import xarray as xr
 
 from qnd_lib import InputError
 from qnd_lib.compendium import Run, claims, load_data, paths, store
+from qnd_lib.compendium.catalogue import read_notebook
+from qnd_lib.compendium.kernel import Execution
 from qnd_lib.compendium.refresh import ship_paper_data
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -127,3 +129,10 @@ def test_newer_and_damaged_files_are_refused(tmp_path):
         cut.write_bytes(cut.read_bytes()[:300])
         with pytest.raises(InputError, match="cannot read"):
             read(cut)
+
+
+def test_a_kernel_starts_with_the_settings_that_spare_work(project):
+    path = project.notebook("probe", "import gc; print(gc.get_threshold()[0])")
+    execution = Execution(read_notebook(path), {}, project.work)
+    execution.run()
+    assert execution.content.cells[-1].outputs[0].text == "50000\n"

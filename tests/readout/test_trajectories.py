@@ -18,8 +18,10 @@ NOISY_PROTOCOL = qnd.Protocol.paper().replace(
 
 @pytest.mark.parametrize("delta", [7.7, 19.2, 40])
 def test_counts_agree_with_the_exact_engine_at_the_papers_points(delta, agreement):
-    readout = qnd.Readout(delta=delta)
-    counts = qnd.simulate_counts(readout, shots=20_000, seed=1)
+    # As the chapter on Fig. 3 asks for them, so that the two share these minutes through the cache.
+    readout, grid = qnd.Readout(delta=delta), {"model": ["jc"], "delta": [delta]}
+    data = qnd.sweep(readout, grid, shots=20_000, seed=1, engine="trajectories", bootstrap=0)
+    counts = qnd.Counts(data["counts"].values[0, 0])
     assert counts.array.shape == (6, 3, 2, 2)
     assert np.all(counts.shots == 20_000)
     assert agreement(counts, readout) > CHANCE

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 import qnd_lib as qnd
 
@@ -44,7 +44,7 @@ def chi_square(counts: np.ndarray, probabilities: np.ndarray) -> tuple[float, in
 
 def p_value(statistic: float, freedom: int) -> float:
     """Return the probability of a larger χ²; one, if there were too few shots for a test."""
-    return float(chi2.sf(statistic, freedom)) if freedom else 1.0
+    return float(chdtrc(freedom, statistic)) if freedom else 1.0
 
 
 def counts_p_value(estimates: xr.Dataset, truth: xr.Dataset) -> float:
