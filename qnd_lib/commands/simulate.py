@@ -1,6 +1,7 @@
 """``qnd simulate``: F, Q and D of a readout, exactly or by a simulated tomography."""
 
 import json
+import sys
 import warnings
 from pathlib import Path
 
@@ -67,11 +68,12 @@ def command(
     readout = setup.readout if isinstance(setup, qnd.Device) else setup
     result = _readouts.record(setup, qnd.exact_instrument(readout), aloud=not as_json)
     if shots is not None:
+        watched = sys.stderr.isatty()
         with cluster(scheduler):
-            counts = qnd.simulate_counts(readout, shots, seed, engine, progress=True)
+            counts = qnd.simulate_counts(readout, shots, seed, engine, progress=watched)
             if export:
                 qnd.write_counts(counts, export)
-            fit = qnd.reconstruct(counts, seed=seed + 1, progress=True)
+            fit = qnd.reconstruct(counts, seed=seed + 1, progress=watched)
         errors = {"std": fit.std, "interval": fit.interval, "p_value": fit.p_value}
         made = {"shots": shots, "engine": engine, "seed": seed, "counts": counts.array.tolist()}
         result["tomography"] = fit.estimate | errors | made

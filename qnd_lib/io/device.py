@@ -4,17 +4,17 @@ import dataclasses
 from typing import Any
 
 from ..errors import InputError
-from ..readout.design.device import Device
+from ..readout.design.device import Device, check_names
 from ..readout.design.device_checks import overridden
-from .source import PathLike, check_keys, read_settings
+from .source import PathLike, read_settings
 
 
 def read_device(path: PathLike, **changes: Any) -> Device:
     """Read a TOML file whose keys are the arguments of :class:`Device`; ``changes`` override it."""
     source, values = read_settings(path, "device")
-    fields = dataclasses.fields(Device)
-    check_keys(source, values, [field.name for field in fields])
-    values = overridden(values, changes)
+    check_names(values, f"{source} key")
+    check_names(changes)
+    values, fields = overridden(values, changes), dataclasses.fields(Device)
     required = (field.name for field in fields if field.default is dataclasses.MISSING)
     if missing := [name for name in required if name not in values]:
         raise InputError(f"{source} lacks {', '.join(missing)}")

@@ -124,6 +124,10 @@ class Readout:
 
     def __new__(cls, *_: Any, **parameters: Any) -> "Readout":
         for name in parameters.keys() - parameter_names():
+            if name == "photons" or name.endswith(("_mhz", "_ns", "_us")):
+                raise InputError(
+                    f"{name} belongs to a Device or a --device file; a Readout is in units of g"
+                )
             check_choice("readout parameter", name, parameter_names())
         return super().__new__(cls)
 

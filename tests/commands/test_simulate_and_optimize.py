@@ -135,6 +135,7 @@ def test_an_interrupted_search_resumes_and_ends_where_a_whole_one_does(monkeypat
         ("simulate -p kappa fast", ["kappa", "fast"]),
         ("simulate -p kappa 0,3", ["kappa", "[0, 3]"]),
         ("simulate -p kapa 1", ["kapa", "kappa"]),
+        ("simulate -p kappa_mhz 3", ["kappa_mhz", "--device"]),
         ("simulate -p delta 3 -p delta 4", ["delta", "twice"]),
         ("simulate -p model dispersive -p delta 0", ["delta", "0"]),
         ("simulate -p drive 1e3", ["drive", "memory"]),

@@ -30,7 +30,8 @@ def test_version_1_opens_as_windows_saves_it(tmp_path, encoding):
     [
         ("version = 1", "version = 2", "version 2"),
         ("t2_us = 20", "t2_us = 61", "t2_us.*61"),
-        ("t2_us", "T2_us", "T2_us.*t2_us"),
+        ("t2_us", "T2_us", "chip.toml key 'T2_us'.*t2_us"),
+        ("detuning_mhz", "delta", "'delta'; a device takes detuning_mhz"),
         ("photons = 1.5", "", "lacks photons"),
         ("20.5", "20,5", "line 6"),
         ("20.5", '"20.5 MHz"', "kappa_mhz.*20.5 MHz"),

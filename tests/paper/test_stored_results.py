@@ -119,5 +119,5 @@ def test_fresh_searches_are_saved_as_the_stored_ones_are():
     assert set(stages) == set(results.get("improvement"))
     assert paper.design.readouts_of(stages) == [readout, best.readout]
     assert stages["qndness"][1] == best.instrument.qndness > stages["qndness"][0]
-    found = paper.design.search_results(best, [best, best]).drop_vars(["drive", "tried_drive"])
+    found = paper.design.search_results(best, [best]).drop_vars(["drive", "tried_drive"])
     assert set(found) >= {n for n in results.get("search") if not n.endswith(("_mhz", "_ns"))}

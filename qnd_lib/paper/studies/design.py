@@ -18,7 +18,7 @@ from . import sweeps
 from .sweeps import fitted
 from .transmon import SCORES
 
-__all__ = ["profile", "readouts_of", "search_results", "stage_results"]
+__all__ = ["readouts_of", "search_results", "stage_results"]
 
 
 def _scores(instrument: qnd.Instrument) -> dict[str, Any]:
@@ -42,10 +42,14 @@ def _along(dim: str, rows: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:
 
 def search_results(best: Optimum, front: Sequence[Optimum]) -> xr.Dataset:
     """Return the optima along ``goal``, and the points tried as the variables ``tried_…``."""
-    goals = ["best Q", "best F", *(f"least D, {n}" for n in range(1, len(front)))]
-    optima = zip(goals, [best, *front], strict=True)
-    found = _along("goal", {goal: each.values | _row(each.readout, each) for goal, each in optima})
-    tried = pd.DataFrame([*best.tried, *front[-1].tried])
+    optima = {"best Q": best}
+    for n, each in enumerate(front):
+        optima["best F" if each.goal == "fidelity" else f"least D, {n}"] = each
+    rows = {goal: _row(each.readout, each) for goal, each in optima.items()}
+    for goal, each in optima.items():
+        rows[goal] |= {name: getattr(each.setup, name) for name in best.values}
+    found = _along("goal", rows)
+    tried = pd.DataFrame([*best.tried, *(best.values | row for row in front[-1].tried)])
     columns = {f"tried_{name}": ("trial", tried[name].to_numpy()) for name in tried}
     return found.assign(columns).assign_attrs(varied=",".join(best.values))
 

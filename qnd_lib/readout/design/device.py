@@ -3,11 +3,11 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
-from ...errors import check_choice
+from ...errors import InputError, check_choice
 from ..analytic import critical_photon_number, purcell_rate
 from ..models import MODELS
 from ..models.spectrum import STATED_CHARGE
@@ -31,6 +31,11 @@ _TIMES = {
 _GIVEN_AS = {
     **{"delta": "detuning_mhz", "anharmonicity": "anharmonicity_mhz", "kappa": "kappa_mhz"},
     **{"filter_width": "filter_mhz", "gamma": "t1_us", "drive": "photons", **_TIMES},
+}
+#: The same for all others that a user might give to a device by mistake.
+_IN_PLACE_OF = _GIVEN_AS | {
+    **{"gamma_phi": "t2_us", "thermal": "excited_population"},
+    **{"cavity_frequency": "cavity_mhz", "cavity_detuning": "drive_detuning_mhz"},
 }
 
 
@@ -85,9 +90,10 @@ class Device:
 
     Examples
     --------
-    >>> chip = Device(qubit_mhz=5000, anharmonicity_mhz=-300, cavity_mhz=7000, chi_mhz=0.5,
-    ...               kappa_mhz=1, t1_us=50, photons=5, duration_ns=1000)
-    >>> print("{coupling_mhz:.1f} {chi_mhz:.1f} {purcell_us:.0f}".format(**chip.derived()))
+    >>> chip = Device(qubit_mhz=5000, anharmonicity_mhz=-300, cavity_mhz=7000,
+    ...               chi_mhz=0.5, kappa_mhz=1, t1_us=50, photons=5, duration_ns=1000)
+    >>> derived = chip.derived()
+    >>> print("{coupling_mhz:.1f} {chi_mhz:.1f} {purcell_us:.0f}".format(**derived))
     74.8 -0.5 84
     """
 
@@ -125,8 +131,7 @@ class Device:
     levels: int | None = None
 
     def __new__(cls, *_: Any, **parameters: Any) -> "Device":
-        for name in parameters:
-            check_choice("device parameter", name, (f.name for f in dataclasses.fields(cls)))
+        check_names(parameters)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -297,3 +302,11 @@ class Device:
             values["critical_photons"] = self.critical_photons
             values["purcell_us"] = self.time_unit_ns / 1e3 / rate
         return values | (self._circuit_values() if self.cavity_mhz else {})
+
+
+def check_names(names: Iterable[str], what: str = "device parameter") -> None:
+    """Refuse a name that is no argument of :class:`Device`."""
+    for name in names:
+        if name in _IN_PLACE_OF:
+            raise InputError(f"unknown {what} {name!r}; a device takes {_IN_PLACE_OF[name]}")
+        check_choice(what, name, (field.name for field in dataclasses.fields(Device)))

@@ -38,20 +38,19 @@ class Chip:
     share: float
 
 
-def chip_of(qubit: float, anharmonicity: float, cavity: float, coupling: float) -> Chip:
-    """Return the chip that has these bare values."""
-    circuit = BareCircuit(*josephson_and_charging(qubit, anharmonicity), cavity, coupling)
+def _chip_of(circuit: BareCircuit) -> Chip:
+    (_, qubit, second, *_), charge = circuit.transmon(_LEVELS)
     spectrum = dressed_spectrum(circuit, _LEVELS, 2)
     energy, (g, e) = spectrum.energies, spectrum.states[:2, 0]
     for_g, for_e = energy[:2, 1] - energy[:2, 0]
     measured = (energy[1, 0], energy[2, 0] - 2 * energy[1, 0], for_g, (for_e - for_g) / 2)
     return Chip(
         circuit,
-        qubit,
-        anharmonicity,
+        float(qubit),
+        float(second - 2 * qubit),
         tuple(map(float, measured)),
         port=float(np.vdot(e, raised(g)) + np.vdot(g, raised(e))) ** 2,
-        charge=float(np.vdot(g, circuit.transmon(_LEVELS)[1] @ e)) ** 2,
+        charge=float(np.vdot(g, charge @ e)) ** 2,
         contrast=float(np.diff(spectrum.mean_level[:2, 0])[0]) ** 2,
         share=float(np.diag(spectrum.populations[:3, 0]).min()),
     )
@@ -71,14 +70,17 @@ def chip_showing(
     """Solve for the chip that shows these dressed frequencies, and has this |χ| or else this g."""
     wanted = np.array([qubit, anharmonicity, cavity])
     try:
-        josephson_and_charging(qubit, anharmonicity)
+        josephson, charging = josephson_and_charging(qubit, anharmonicity)
     except InputError as error:
         raise InputError(f"qubit_mhz and anharmonicity_mhz do not fit: {error}") from None
     guess = coupling or _likely_coupling(qubit, anharmonicity, cavity, chi or 0.0)
 
     def chip_at(shifts: Floats) -> Chip:
-        bare_qubit, bare_anharmonicity, bare_cavity = (wanted + guess * shifts[:3]).tolist()
-        return chip_of(bare_qubit, bare_anharmonicity, bare_cavity, guess * math.exp(shifts[3]))
+        """Move the bare frequencies by about these multiples of g, and g by this logarithm."""
+        to_qubit, to_anharmonicity, to_cavity = (guess * shifts[:3]).tolist()
+        ec = charging * math.exp(to_anharmonicity / anharmonicity)
+        ej = josephson * charging / ec * ((qubit + to_qubit + ec) / (qubit + charging)) ** 2
+        return _chip_of(BareCircuit(ej, ec, cavity + to_cavity, guess * math.exp(shifts[3])))
 
     def misses(shifts: Floats) -> Floats:
         *frequencies, shown_chi = chip_at(shifts).measured
@@ -89,8 +91,9 @@ def chip_showing(
         options = {"xtol": 1e-10, "eps": 1e-10, "factor": 0.3, "maxfev": 150}
         found = root(misses, np.zeros(4), options=options)
         if np.abs(found.fun).max() < 1e-6 and (chip := chip_at(found.x)).share > _LEAST_SHARE:
+            josephson_and_charging(chip.qubit, chip.anharmonicity)
             return chip
-    except (ValueError, OverflowError):  # The search has left the transmons.
+    except (ValueError, ArithmeticError):  # The search has left the transmons.
         pass
     given = f"chi_mhz={chi:g}" if chi else f"coupling_mhz={coupling:g}"
     raise InputError(
