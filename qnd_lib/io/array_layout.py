@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError, check_choice, check_integer, shown
 from ..tomography.protocol import MAX_READOUTS
 from .arrays import Array, Arrays
+from .labels import standard_name
 from .pieces import ROLES, role_of
 from .source import Settings, check_keys, located, read_settings
 
@@ -147,7 +148,10 @@ def guidance(arrays: Arrays) -> str:
     if first.dtype.kind in "iu" and first.shape[-2:] in ((2, 2), (3, 3), (4, 4)):
         lines.append("Arrays hold single shots. Counts go in a table, or in qnd.Counts(array).")
     lines.append("A layout to start from, for --layout FILE.toml:")
-    if len(alike) == 2 and first.dtype.kind == "f":
+    by_state = len(alike) == 2 and {standard_name("state", name) for name in alike} == {"g", "e"}
+    if by_state:
+        lines.append('  variables = "{state}"')
+    elif len(alike) == 2 and first.dtype.kind == "f":
         pair = (f'"{name}" = {{ quadrature = "?" }}' for name in alike)
         lines.append(f"  variables = {{ {', '.join(pair)} }}  # i or q")
     elif alike[0]:
@@ -156,4 +160,6 @@ def guidance(arrays: Arrays) -> str:
     lines.append("  axes = [" + ", ".join(f'"{axis}"' for axis in axes) + "]")
     lines.append(f"  # each ? is one of {', '.join(ROLES)};")
     lines.append('  # an interleaved axis is several, the last fastest: "shot state readout"')
-    return "\n".join([*lines, '  states = ["g", "e"]', "  readouts = 2"])
+    for dim in [dim for dim in first.dims or () if not role_of(dim)][:1]:
+        lines.append(f"  # for one point of a sweep, give select = {{ {dim} = … }} and no axes")
+    return "\n".join([*lines, *['  states = ["g", "e"]'] * (not by_state), "  readouts = 2"])

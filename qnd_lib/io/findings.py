@@ -103,7 +103,7 @@ def cautions(fits: Fits) -> list[str]:
         "The model fits poorly, so the true errors may lie well beyond the intervals": [
             name for name, fit in fits.items() if leading(fit).poor
         ],
-        "No intervals and no test of the fit, for lack of a bootstrap": [
+        "No intervals and only a rough test of the fit, for lack of a bootstrap": [
             name for name, fit in fits.items() if not fit.bootstrap
         ],
     }

@@ -155,6 +155,8 @@ def iq_tally(shots: Shots, discriminator: Discriminator | None, alone: bool = Tr
     clouds, last = None, discriminator
     if pairs:
         points, gates = [run.points[:, -2:] for run in pairs], list(map(_gate, pairs))
+        if all(np.array_equal(x[:, 0], x[:, 1]) for x in points):
+            shots.warn("the second readout is an exact copy of the first, so Q means nothing")
         clouds, last = compare_clouds(discriminator, points, gates)
     provenance = shots.provenance | {"discriminator": discriminator.to_dict()}
     tally = Tally(shots.source, provenance, shots.order, list(shots.entries), shots.assumed)

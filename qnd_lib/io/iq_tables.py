@@ -62,7 +62,8 @@ def read_iq_table(sheet: Sheet) -> dict[str, Shots | Tally]:
     pick = operator.itemgetter(*labels.values(), *sheet.require(*names), *shot)
     qubits: dict[Any, tuple[list[int], list[Any], list[str], dict[Any, list[int]]]] = {}
     spellings: dict[Any, str] = {}
-    for index, (row, line) in enumerate(labelled_rows(sheet)):
+    lines = labelled_rows(sheet, list(labels.values()), [*sheet.require(*names), *shot])
+    for index, (row, line) in enumerate(lines):
         if index == MAX_TABLE_SHOTS:
             raise InputError(f"{sheet.source} has over {MAX_TABLE_SHOTS:,} rows; save it as npz")
         picked = pick(line)
@@ -86,4 +87,4 @@ def read_iq_table(sheet: Sheet) -> dict[str, Shots | Tally]:
                 own = dict(zip(labels, key, strict=True)) | {"quadrature": name[-1]}
                 own |= {"readout": name[:-2]} if name[:-2] else {}
                 pieces.append(Piece(place, own, values, numbered[members] if shot else None))
-    return assemble(provenance_of(sheet, "IQ shots"), pieces)
+    return assemble(provenance_of(sheet, "IQ shots"), pieces, remarks=sheet.remarks)

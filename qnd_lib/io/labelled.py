@@ -224,7 +224,4 @@ def read(data: Data, options: Options) -> dict[str, Shots | Tally]:
     lines = reading.lines[:4] + [f"and {len(reading.lines) - 4} more"] * (len(reading.lines) > 4)
     provenance = {"source": data.name, "format": "{}" + container, "axes": "; ".join(lines)}
     provenance |= {"layout": layout.source} if layout.source else {}
-    found = assemble(provenance, pieces, layout.herald)
-    for shots in found.values():
-        shots.assumed += reading.remarks
-    return found
+    return assemble(provenance, pieces, layout.herald, reading.remarks)

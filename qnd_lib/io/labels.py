@@ -69,7 +69,11 @@ def outcome_number(column: str, label: Any) -> int:
     if key in map(str, range(MAX_OUTCOMES)) and not bit_string:
         return int(key)
     got = shown(label) if key else "an empty cell"
-    raise InputError(f"{column} must be one outcome, 0 to {MAX_OUTCOMES - 1} or g, e, f, got {got}")
+    signal = key.endswith(("j", "j)")) or ((value := number(label)) is not None and value % 1 != 0)
+    raise InputError(
+        f"{column} must be one outcome, 0 to {MAX_OUTCOMES - 1} or g, e, f, got {got}"
+        + "; signals go in the columns first_i, first_q, second_i and second_q" * signal
+    )
 
 
 @dataclass(frozen=True)

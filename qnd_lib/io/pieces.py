@@ -57,6 +57,20 @@ def are_outcomes(arrays: Iterable[np.ndarray]) -> bool:
     )
 
 
+def _refuse_codes(source: str, pieces: Sequence[Piece]) -> None:
+    """Keep outcomes with a mark for lost shots, such as −1, from passing for voltages."""
+    values: set[Any] = set()
+    for part in (x for piece in pieces for x in (piece.values[:100], piece.values)):
+        values.update(np.unique(part[~np.isnan(part)]).tolist())
+        if len(values) > 4 or part.dtype.kind == "c":
+            return
+    if len(values) > 2 and all(float(value).is_integer() for value in values):
+        raise InputError(
+            f"{source} holds only the values {shown(sorted(values))}; outcomes count from 0, "
+            "and a lost shot is NaN"
+        )
+
+
 def _in_time(labels: Sequence[Any]) -> list[Any]:
     """Return the labels of readouts in order of time, which their names or numbers must show."""
     names = [column_name(label) for label in labels]
@@ -144,6 +158,7 @@ def assemble(
     provenance: Mapping[str, Any],
     pieces: Sequence[Piece],
     herald: bool | None = None,
+    remarks: Sequence[str] = (),
 ) -> dict[str, Shots | Tally]:
     """Return the shots of each qubit, or its tally if the values are outcomes already.
 
@@ -154,6 +169,8 @@ def assemble(
         raise DeadDetector(f"{provenance['source']} holds no shots")
     analog = any("quadrature" in piece.labels for piece in pieces)
     kind = Shots if analog or not are_outcomes(piece.values for piece in pieces) else Tally
+    if kind is Shots and not analog:
+        _refuse_codes(provenance["source"], pieces)
     contents = "IQ shots" if kind is Shots else "single shots"
     provenance = {**provenance, "format": provenance["format"].format(contents)}
     circuits: dict[tuple[Any, ...], list[Piece]] = {}
@@ -165,5 +182,6 @@ def assemble(
     found: dict[str, Shots | Tally] = {}
     for (name, *_), members in circuits.items():
         source = ", ".join(filter(None, [provenance["source"], name]))
-        _add(found.setdefault(name, kind(source, dict(provenance))), members, herald)
+        found.setdefault(name, kind(source, dict(provenance), assumed=[*remarks]))
+        _add(found[name], members, herald)
     return found

@@ -88,6 +88,7 @@ class Sheet:
     def __post_init__(self) -> None:
         self.columns: dict[str, int] = {}
         self.ignored: list[str] = []
+        self.remarks: list[str] = []
         for index, cell in enumerate(self.header):
             name = column_name(cell)
             if name in self.columns:

@@ -3,7 +3,8 @@
 import functools
 import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ MAX_ROWS = 1_000_000
 # An ignored column with one of these words probably holds the counts under another name.
 _COUNT_WORDS = re.compile(r"count|shots|probab|occur|^(frequency|weight|events|hits|n|num)$")
 GATE_WORDS = re.compile(r"gate|pulse|rotation|operation|basis|flip|(^|[ _])pi($|[ _])")
+_MOST_SWEPT = 200
 _DROPPED = re.compile(r"dropped by the herald: (0(\.\d+)?)", re.IGNORECASE)
 _BUILT_IN = Vocabulary.built_in()
 
@@ -42,24 +44,45 @@ def _qubit_columns(sheet: Sheet) -> dict[str, list[str]]:
     return groups
 
 
-def labelled_rows(sheet: Sheet) -> Iterator[Row]:
-    """Yield the data rows, keeping gates under an unknown heading from passing for no gate."""
-    if any(name.startswith("gate") for name in sheet.columns) or not sheet.ignored:
-        yield from sheet.rows()
-        return
-    spare = {index: name for index, name in enumerate(sheet.header) if name in sheet.ignored}
-    for count, (row, cells) in enumerate(sheet.rows()):
-        for index, name in spare.items():
-            text = str(cells[index])
-            named = text.lstrip("+-")[:1].isalpha() and len(text) < 12
-            if (not count and GATE_WORDS.search(name.casefold())) or (
-                named and _BUILT_IN.find("gate", text)
-            ):
-                raise InputError(
-                    f"{sheet.source} has no column 'gate'; rename {shown(name)} to gate if it "
-                    "names the gate between the readouts, or else remove it"
-                )
+def _refuse_gates(sheet: Sheet, name: str, cell: Any) -> None:
+    """Keep gates under an unknown heading from passing for no gate."""
+    named = (text := str(cell)).lstrip("+-")[:1].isalpha() and len(text) < 12
+    if GATE_WORDS.search(name.casefold()) or (named and _BUILT_IN.find("gate", text)):
+        raise InputError(
+            f"{sheet.source} has no column 'gate'; rename {shown(name)} to gate if it "
+            "names the gate between the readouts, or else remove it"
+        )
+
+
+def labelled_rows(sheet: Sheet, labels: Collection[int], numbers: Collection[int]) -> Iterator[Row]:
+    """Yield the data rows, watching the columns that hold neither ``labels`` nor ``numbers``.
+
+    One that takes a few values among rows of equal labels may be a sweep, or name the qubit. It
+    gets a line in ``sheet.remarks``.
+    """
+    used = {*labels, *numbers, sheet.columns.get("run")}
+    spare = {i: name for i, name in enumerate(sheet.header) if name and i not in used}
+    values: dict[int, set[Any]] = {index: set() for index in spare}
+    seen: dict[int, Counter[Any]] = {index: Counter() for index in spare}
+    gateless = not any(name.startswith("gate") for name in sheet.columns)
+    key = operator.itemgetter(*labels)
+    for row, cells in sheet.rows():
+        for index in list(values):
+            if (cell := cells[index]) not in values[index]:
+                values[index].add(cell)
+                if gateless:
+                    _refuse_gates(sheet, spare[index], cell)
+            seen[index][key(cells), cell] += 1
+            if len(values[index]) > _MOST_SWEPT or len(seen[index]) > 100 * _MOST_SWEPT:
+                del values[index]  # a running number, a time or a signal
         yield row, cells
+    for index in values:
+        often = Counter(own for (own, _), rows in seen[index].items() if rows >= 5)
+        if max(often.values(), default=0) > 1:
+            sheet.remarks.append(
+                f"shots with {len(values[index])} values of {shown(spare[index])} were added up; "
+                "name that column qubit to fit them apart, or run if they belong together"
+            )
 
 
 def provenance_of(sheet: Sheet, form: str) -> dict[str, Any]:
@@ -82,9 +105,9 @@ def _too_many_rows(sheet: Sheet) -> InputError:
 
 def _counted_rows(sheet: Sheet, names: Sequence[str]) -> list[tuple[int, Sequence[Any], int]]:
     """Return (row, cells of the named columns, count) for a table with a count column."""
-    pick = operator.itemgetter(*sheet.require(*names, "count"))
+    pick = operator.itemgetter(*(columns := sheet.require(*names, "count")))
     rows = []
-    for row, cells in labelled_rows(sheet):
+    for row, cells in labelled_rows(sheet, columns, ()):
         rows.append((row, pick(cells)))
         if len(rows) > MAX_ROWS:
             raise _too_many_rows(sheet)
@@ -97,13 +120,12 @@ def _counted_rows(sheet: Sheet, names: Sequence[str]) -> list[tuple[int, Sequenc
 
 def _shot_rows(sheet: Sheet, names: Sequence[str]) -> list[tuple[int, Sequence[Any], int]]:
     """Return the same for a table of single shots, with the first row of each combination."""
-    pick = operator.itemgetter(*sheet.require(*names))
+    pick = operator.itemgetter(*(columns := sheet.require(*names)))
     found: dict[Sequence[Any], list[int]] = {}
-    for row, cells in labelled_rows(sheet):
+    for row, cells in labelled_rows(sheet, columns, ()):
         found.setdefault(pick(cells), [row, 0])[1] += 1
         if len(found) > MAX_ROWS:
             raise _too_many_rows(sheet)
-    _check_single_shots(sheet, [count for _, count in found.values()])
     return [(row, cells, count) for cells, (row, count) in found.items()]
 
 
@@ -201,6 +223,9 @@ def read_table(sheet: Sheet) -> dict[str, Tally]:
         if counted and not rounded and _is_rounded(picked[-1]):
             rounded[key] = f"the count {plain(picked[-1])} in row {row} may have been rounded"
 
+    if not counted:
+        _check_single_shots(sheet, [count for *_, count in rows])
+
     tallies: dict[str, Tally] = {}
     new_tally = functools.partial(Tally, sheet.source, provenance_of(sheet, form))
     for key, members in circuits.items():
@@ -212,7 +237,7 @@ def read_table(sheet: Sheet) -> dict[str, Tally]:
         gates = [gate] if gate else None
         if gate and "first" not in groups:
             gates = list(zip(words(*gate)))
-        tally = tallies.setdefault(detector, new_tally())
+        tally = tallies.setdefault(detector, new_tally(assumed=list(sheet.remarks)))
         tally.add(
             sheet.source,
             state or None,

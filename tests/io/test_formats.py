@@ -228,7 +228,7 @@ def test_three_readouts_are_a_herald_and_a_pair():
 
 
 def test_three_readouts_after_the_preparation_are_a_string():
-    shots = {"shots": np.tile(Z[..., [0, 1, 1]], (1, 2, 1))}
+    shots = {"shots": np.tile(Z[..., [0, 1, 1]] + [0, 0, 1e-3j], (1, 2, 1))}
     with pytest.raises(qnd.InputError, match="herald = false"):
         qnd.read_counts(shots)
     rows, times = qnd.read_counts(shots, layout={"herald": False}).strings["e", ("id", "id")]
