@@ -133,6 +133,10 @@ class Model(abc.ABC):
         """Return the longest step of a trajectory that resolves every rate, if it is known."""
         return None
 
+    def check_light_left(self, photons_left: Callable[[], float]) -> Iterator[str]:
+        """Yield a warning if the cavity is meant to end empty, and does not."""
+        yield from ()
+
     def check_trajectories(self) -> None:
         """Refuse a detector that trajectories cannot follow."""
         return

@@ -47,6 +47,7 @@ def test_a_photon_number_near_the_critical_one_warns():
     ("changes", "words"),
     [
         ({"model": "transmon", "anharmonicity_mhz": 300}, "anharmonicity_mhz=300 is positive"),
+        ({"envelope": [0.1, 0.2j]}, "envelope peaks at 0.2.*photons=1.5 holds where it is 1"),
         ({"kick": 3}, "kick=3 has no effect with kick_ns=0"),
         ({"kick_ns": 30}, "kick_ns=30 has no effect with kick=1"),
     ],

@@ -111,7 +111,7 @@ def test_a_t1_beyond_the_purcell_limit_infers_a_filter_and_says_so():
         ({"qubit_mhz": 7000}, "no dispersive circuit .* qubit at 7000 MHz"),
         ({"chi_mhz": None}, "lacks chi_mhz, or coupling_mhz"),
         ({"coupling_mhz": 75}, "chi_mhz or coupling_mhz, not both"),
-        ({"cavity_mhz": None}, "qubit_mhz=5000 needs the measured .*cavity_mhz"),
+        ({"cavity_mhz": None}, "qubit_mhz=5000 needs cavity_mhz"),
         ({"model": "transmon"}, "cavity_mhz needs model='circuit'"),
         ({"t1_us": 500, "filter_mhz": 4000}, "t1_us=500 is impossible with filter_mhz=4000"),
         ({"t2_us": 500}, "t2_us must be at most twice the Purcell lifetime"),
@@ -135,6 +135,15 @@ def test_impossible_chips_are_refused_in_laboratory_units(changes, words):
 def test_the_engines_refuse_in_laboratory_units(changes, words):
     with pytest.raises(qnd.InputError, match=words):
         qnd.exact_instrument(qnd.Device(**CHIP | changes).readout)
+
+
+def test_the_filter_that_a_refusal_suggests_is_accepted():
+    for t1_us in (100, 200, 300, 500):
+        with pytest.raises(qnd.InputError) as caught:
+            qnd.Device(**CHIP, t1_us=t1_us, filter_mhz=20_000)
+        width = float(str(caught.value).split("try ")[1].split()[0])
+        derived = qnd.Device(**CHIP, t1_us=t1_us, filter_mhz=width).derived()
+        assert derived["purcell_us"] == pytest.approx(t1_us, rel=2e-3)
 
 
 def test_a_device_in_place_of_its_readout_is_pointed_out():

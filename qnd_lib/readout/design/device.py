@@ -17,6 +17,8 @@ from .spectroscopy import Chip, Lifetime, chip_showing, lifetime
 
 #: Share of the critical photon number from which a model without ionization warns.
 _NEAR_CRITICAL = 0.5
+#: An envelope that peaks outside these is likely in the units of a waveform generator.
+_ENVELOPE_PEAKS = (0.7, 10)
 #: Arguments that have no unit, and go to the Readout as they are.
 _PASSED_ON = (
     *("model", "efficiency", "kick", "envelope", "basis", "discriminator"),
@@ -149,8 +151,13 @@ class Device:
         return f"Device({', '.join(given)})"
 
     def _doubts(self) -> Iterator[str]:
+        strongest = max(map(abs, self.readout.envelope or (1,)))
+        if not _ENVELOPE_PEAKS[0] <= strongest <= _ENVELOPE_PEAKS[1]:
+            yield (
+                f"envelope peaks at {strongest:.3g}, and is not normalised: "
+                f"photons={self.photons:g} holds where it is 1"
+            )
         if self.cavity_mhz is None:
-            strongest = max(map(abs, self.readout.envelope or (1,)))
             critical = self.critical_photons
             exchanges = MODELS[self.readout.model].exchanges
             if exchanges and self.photons * strongest**2 > _NEAR_CRITICAL * critical:

@@ -51,7 +51,7 @@ def _check_keys(given: dict[str, Any]) -> None:
     junction = MODELS[model].junction
     for name in (*dict(_EITHER), "filter_mhz", "offset_charge", *["model"] * junction):
         if not measured and given[name] is not None:
-            raise InputError(f"{name}={given[name]} needs the measured {_MEASURED}")
+            raise InputError(f"{name}={given[name]} needs cavity_mhz: give all of {_MEASURED}")
     if measured and not junction:
         raise InputError(f"cavity_mhz needs model='circuit', or none; got {model!r}")
     for first, second in _EITHER:
@@ -94,8 +94,11 @@ def _check_units(given: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _check_together(given: Mapping[str, Any]) -> None:
-    check_number("ramp_ns", given["ramp_ns"], at_most=given["duration_ns"] / 2)
-    check_number("kick_ns", given["kick_ns"], at_most=given["duration_ns"])
+    for name, share, words in (("ramp_ns", 0.5, "half of "), ("kick_ns", 1, "")):
+        if given[name] > share * (duration := given["duration_ns"]):
+            raise InputError(
+                f"{name} must be at most {words}duration_ns={duration:g}, got {given[name]:g}"
+            )
     t1, t2 = given["t1_us"] or given["own_t1_us"], given["t2_us"]
     if t1 and t2 and t2 > 2 * t1:
         raise InputError(f"t2_us must be at most 2·T1 = {2 * t1:g}, got {t2:g}")
@@ -116,6 +119,6 @@ def _check_together(given: Mapping[str, Any]) -> None:
         raise InputError("chi_mhz must not be 0: the qubit would not be coupled")
     if given["anharmonicity_mhz"] >= 0:
         raise InputError(
-            f"anharmonicity_mhz must be negative, got {given['anharmonicity_mhz']:g}: a "
-            "transmon's e-f transition lies below its g-e transition"
+            f"anharmonicity_mhz must be negative, got {given['anharmonicity_mhz']:g}: it is "
+            "the e-f frequency minus the g-e frequency, and a transmon's e-f lies lower"
         )

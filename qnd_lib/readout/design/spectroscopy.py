@@ -143,7 +143,7 @@ def lifetime(
         if filter_mhz:
             raise InputError(
                 f"t1_us={t1_us:g} is impossible with filter_mhz={filter_mhz:g}: decay through the "
-                f"cavity alone takes {1 / purcell:.3g} µs; try {widest:.4g} MHz or less"
+                f"cavity alone takes {1 / purcell:.3g} µs; try {0.9995 * widest:.4g} MHz or less"
             )
         filter_mhz, purcell = widest, allowed
     if excited_population and purcell >= cold:

@@ -9,7 +9,6 @@ import numpy as np
 from ...parallel import serial_blas
 from ..detectors import model_of
 from ..grids import Floats, subdivide
-from ..models.base import ReadoutModel
 from ..parameters import Readout, check_readout
 from ..seam import EXACT_TOLERANCE, Model
 from ..system import Matrix, Operators, squared
@@ -19,8 +18,6 @@ from .trial import converge
 
 #: Intervals of the record at whose ends the response is given.
 SAMPLES = 128
-#: The most photons in a cavity that counts as cleared.
-_CLEARED = 0.1
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -82,16 +79,9 @@ def _response(model: Model) -> Response:
 
 
 def warn_if_not_cleared(model: Model) -> None:
-    """Warn if segments that would empty a linear cavity leave light in the real one."""
-    if not (isinstance(model, ReadoutModel) and model.source.clear_time):
-        return
-    if (left := _response(model).photons_left.max()) > _CLEARED:
-        warnings.warn(
-            f"{model.quoted('clear_time')} leaves {left:.2g} photons, which F, Q and D ignore: its "
-            "segments empty only a linear cavity, for a qubit that keeps its state; lengthen them "
-            "or the ring-down",
-            stacklevel=3,
-        )
+    """Warn if a cavity that is meant to end empty does not."""
+    for doubt in model.check_light_left(lambda: _response(model).photons_left.max()):
+        warnings.warn(doubt, stacklevel=3)
 
 
 def mean_response(readout: Readout) -> Response:

@@ -4,7 +4,7 @@ import abc
 import copy
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 #: Radians that the fastest qubit-cavity transition may turn in a step of a trajectory. The bias
 #: grows as its square, and near 2π the kicks of the measurement drive that transition resonantly.
 TURN_PER_STEP = 1.3
+#: The most photons in a cavity that counts as cleared.
+_CLEARED = 0.1
 #: The name and the value under which the user gave a parameter, if that was in other units.
 Given = Mapping[str, tuple[str, float]]
 
@@ -59,6 +61,14 @@ class ReadoutModel(Model):
         if readout.thermal and not readout.gamma:
             yield f"{quoted('thermal')} has no effect with {quoted('gamma')}"
 
+    def check_light_left(self, photons_left: Callable[[], float]) -> Iterator[str]:
+        if self.source.clear_time and (left := photons_left()) > _CLEARED:
+            yield (
+                f"{self.quoted('clear_time')} leaves {left:.2g} photons, which F, Q and D ignore: "
+                "its segments empty only a linear cavity, for a qubit that keeps its state; "
+                "lengthen them or the ring-down"
+            )
+
     @property
     def has_higher_levels(self) -> bool:
         """Whether levels above e must be propagated."""
@@ -75,8 +85,9 @@ class ReadoutModel(Model):
         fields = [self.drive.linear_field(readout.cavity_detuning + pull) for pull in self.pulls]
         photons = np.square(fields)
         if readout.fock is None and photons.max() > MAX_STATES / 2:
+            shaped = " and this envelope" * (readout.envelope is not None)
             raise InputError(
-                f"{self.quoted('drive')} with {self.quoted('kappa')} puts "
+                f"{self.quoted('drive')} with {self.quoted('kappa')}{shaped} puts "
                 f"{photons.max():.3g} photons in the cavity, which would exhaust memory"
             )
         return photons
