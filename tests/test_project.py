@@ -18,18 +18,8 @@ import qnd_lib
 
 ROOT = Path(__file__).resolve().parents[1]
 FLOORS = [
-    *(
-        "moved",
-        "errors",
-        "files",
-        "environment",
-        "startup",
-        "fingerprint",
-        "remote",
-        "parallel",
-        "compiled",
-    ),
-    *("packing", "recording", "cache", "instrument", "tomography", "readout"),
+    *("moved", "errors", "files", "environment", "startup", "fingerprint", "remote", "parallel"),
+    *("compiled", "packing", "recording", "cache", "instrument", "tomography", "readout"),
     *("io", "plots", "compendium", "explorer", "paper", "commands", "cli"),
 ]
 READOUT_FLOORS = [

@@ -7,28 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..io.description import data_lines, rejection, verdict
-from ..io.findings import DIGITS, NOT_MEASURED, chip_lines, in_words
+from ..io.description import data_lines as data_lines
+from ..io.description import rejection as rejection
+from ..io.description import verdict as verdict
+from ..io.findings import DIGITS, NOT_MEASURED, in_words
+from ..io.findings import chip_lines as chip_lines
 from ..tomography.chip import Fits, as_fits
 from ..tomography.comparison import compare, measured
 from ..tomography.counts import Counts
 from ..tomography.fit import Fit
 from .style import level_names
-
-__all__ = [
-    "basis_names",
-    "budget_sentence",
-    "chip_lines",
-    "coherent_lines",
-    "comparison_lines",
-    "data_lines",
-    "loss_lines",
-    "markdown_table",
-    "outcome_names",
-    "quantifier_lines",
-    "rejection",
-    "verdict",
-]
 
 _QUANTIFIERS = {
     "fidelity": ("Fidelity F", "How often the outcome names the prepared state. Ideal: 1."),

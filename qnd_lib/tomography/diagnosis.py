@@ -126,13 +126,14 @@ def _preparation(fit: Result) -> list[str]:
         for name in fit.estimate
     )
     low, high = (100 * end for end in ranges["initial_excitation"])
+    digits = 1 if high >= 0.5 else 2 if high >= 0.05 else 3
     start = f"In the best fit the qubit starts {100 * fitted['initial_excitation']:.1f} % excited"
     if "initial_leakage" in fitted:
         start += f" and {100 * fitted['initial_leakage']:.1f} % leaked"
     lines = [
         f"{start}.",
         "The data cannot fully separate preparation from readout: they allow an initial "
-        f"excitation from {low:.1f} % to {high:.1f} %, and {spans}."
+        f"excitation from {low:.{digits}f} % to {high:.{digits}f} %, and {spans}."
         + (" The intervals include this range." if fit.bootstrap else ""),
     ]
     if "preparation" in fit.imperfections and fit.complete and not fit.counts.calibration:

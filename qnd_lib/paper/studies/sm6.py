@@ -131,6 +131,11 @@ def describe(readout: qnd.Readout, anharmonicity: float) -> str:
     )
 
 
+def _number(value: float) -> str:
+    digits, _, power = f"{value:.4g}".partition("e")
+    return rf"${digits}\times10^{{{int(power)}}}$" if power else digits.replace("-", "−")
+
+
 def record_claims(run: Run, readout: qnd.Readout, anharmonicity: float) -> None:
     """Check the formulas and the estimates of SM VI."""
     claims = Statements(run, "SM VI")
@@ -141,11 +146,10 @@ def record_claims(run: Run, readout: qnd.Readout, anharmonicity: float) -> None:
     def formula(statement: str, printed: Any, exact: Any, note: str, **how: Any) -> None:
         def evidence() -> tuple[bool, str]:
             value = float(printed())
-            return abs(
-                value / exact - 1
-            ) < 1e-3, f"{exact:.4g}, where the formula gives {value:.4g}"
+            text = f"{_number(exact)}, where the formula gives {_number(value)}"
+            return abs(value / exact - 1) < 1e-3, text
 
-        claims.holds(statement, evidence, note=f"Within 0.1 %. {note}", **how)
+        claims.holds(statement, evidence, note=f"Tolerance: 0.1 %. {note}", **how)
 
     exact, how = spectrum(far, anharmonicity), r"Diagonalised at $\Delta/g=200$."
     formula(r"$\chi'=g^2/\Delta-g^2/(\Delta+\alpha)$.", lambda: shift(far), exact["shift"], how)
