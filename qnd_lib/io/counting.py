@@ -12,7 +12,7 @@ from ..tomography.circuits import Circuit
 from ..tomography.counts import MAX_OUTCOMES, Counts
 from ..tomography.protocol import Protocol, is_product, is_standard
 from . import remarks
-from .labels import ENTANGLERS, Vocabulary
+from .labels import ENTANGLERS, QUBIT_NAMES, Vocabulary
 from .operations import Operations
 from .source import located
 from .tally import MAX_QUBITS, DeadDetector, Entry, Labels, Tally
@@ -20,7 +20,6 @@ from .tally import MAX_QUBITS, DeadDetector, Entry, Labels, Tally
 MAX_LABELS = 300
 
 Definitions = Protocol | Operations | None
-_CALIBRATION_NAMES = Vocabulary.built_in()
 
 
 def _vocabularies(source: str, states: set[Labels], protocol: Definitions) -> list[Vocabulary]:
@@ -43,7 +42,7 @@ def _named(
     state: Labels | None, gates: Sequence[Labels], vocabularies: list[Vocabulary]
 ) -> tuple[Labels | None, tuple[Labels, ...]]:
     """Return the standard names for a circuit's labels."""
-    known = [_CALIBRATION_NAMES] if state is None else vocabularies
+    known = [QUBIT_NAMES] if state is None else vocabularies
 
     def names(kind: str, labels: Labels) -> Labels:
         if len(labels) != len(known):

@@ -101,11 +101,10 @@ class Vocabulary:
     def suiting(states: Iterable[Any]) -> "Vocabulary":
         """Return the qubit's built-in names, or the qutrit's if more of the states are its."""
         labels = set(states)
-        qubit = Vocabulary.built_in(2)
-        if all(qubit.find("state", label) for label in labels):
-            return qubit
+        if all(QUBIT_NAMES.find("state", label) for label in labels):
+            return QUBIT_NAMES
         return max(
-            (qubit, Vocabulary.built_in(3), Vocabulary.built_in(4)),
+            (QUBIT_NAMES, Vocabulary.built_in(3), Vocabulary.built_in(4)),
             key=lambda names: sum(names.find("state", label) is not None for label in labels),
         )
 
@@ -136,3 +135,6 @@ class Vocabulary:
             f"unknown {kind} {shown(label)}; use {shown(', '.join(self.known[kind]), 90)[1:-1]}, "
             "or define it with --protocol"
         )
+
+
+QUBIT_NAMES = Vocabulary.built_in()

@@ -18,7 +18,7 @@ from ..tomography.circuits import GATES, STATES
 from ..tomography.counts import MAX_COUNT
 from .cells import plain
 from .data import Data, Options
-from .labels import Vocabulary
+from .labels import QUBIT_NAMES
 from .source import Source, check_keys, located, read_settings
 from .tally import Tally
 
@@ -146,7 +146,7 @@ def _named_pulses(settings: Mapping[str, Any]) -> dict[str, str]:
     gates = check_keys("layout", settings, ["gates"]).get("gates")
     if not isinstance(gates, Mapping):
         raise InputError('gates must be a table, as in gates = { Gx = "x90" }')
-    return {key: Vocabulary.built_in().name("gate", label) for key, label in gates.items()}
+    return {key: QUBIT_NAMES.name("gate", label) for key, label in gates.items()}
 
 
 @functools.lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, shown
 from .cells import number, plain, whole_numbers
-from .labels import Vocabulary, outcome_number
+from .labels import QUBIT_NAMES, outcome_number
 from .sheets import Row, Sheet
 from .source import located
 from .tally import Tally
@@ -24,7 +24,6 @@ _COUNT_WORDS = re.compile(r"count|shots|probab|occur|^(frequency|weight|events|h
 GATE_WORDS = re.compile(r"gate|pulse|rotation|operation|basis|flip|(^|[ _])pi($|[ _])")
 _MOST_SWEPT = 200
 _DROPPED = re.compile(r"dropped by the herald: (0(\.\d+)?)", re.IGNORECASE)
-_BUILT_IN = Vocabulary.built_in()
 
 
 def _qubit_columns(sheet: Sheet) -> dict[str, list[str]]:
@@ -47,7 +46,7 @@ def _qubit_columns(sheet: Sheet) -> dict[str, list[str]]:
 def _refuse_gates(sheet: Sheet, name: str, cell: Any) -> None:
     """Keep gates under an unknown heading from passing for no gate."""
     named = (text := str(cell)).lstrip("+-")[:1].isalpha() and len(text) < 12
-    if GATE_WORDS.search(name.casefold()) or (named and _BUILT_IN.find("gate", text)):
+    if GATE_WORDS.search(name.casefold()) or (named and QUBIT_NAMES.find("gate", text)):
         raise InputError(
             f"{sheet.source} has no column 'gate'; rename {shown(name)} to gate if it "
             "names the gate between the readouts, or else remove it"
@@ -167,7 +166,7 @@ def words(cell: Any) -> list[str]:
 
 def gate_sequence(text: Any) -> tuple[str, ...]:
     """Return the standard names in a list of one qubit's gates, such as "x90 y90"."""
-    return tuple(_BUILT_IN.name("gate", label) for label in words(text))
+    return tuple(QUBIT_NAMES.name("gate", label) for label in words(text))
 
 
 def _string(cell: Any) -> list[int]:

@@ -34,7 +34,8 @@ class OpenSystem:
         heterodyne:  the same with η/2; J is one of the two quadratures
         counting:    J is the number of clicks until T, which come at the rate η·⟨c†c⟩
 
-    The thresholds cut J into outcomes, which are named so that F is greatest.
+    The thresholds cut J into outcomes, which are named so that F is greatest. If F comes out as ½,
+    the signal may lie in the other quadrature: ``discriminator="calibrated"`` finds the phase.
 
     Parameters
     ----------
