@@ -36,6 +36,7 @@ def run(tmp_path, counts, *options, without=()):
 
 def test_with_no_extra_decay_the_model_explains_all_and_finds_the_efficiency(tmp_path):
     theory = json.loads(run(tmp_path, counts_of(), "--json", without=["eff"]).stdout)["theory"]
+    assert theory["fitted"]["matched"] == "misassignment"
     low, high = theory["fitted"]["interval"]
     assert 0.37 < low < 0.4 < high < 0.43
     unexplained = {name: row["unexplained"] for name, row in theory["budget"].items()}
@@ -79,8 +80,24 @@ def test_a_wrong_efficiency_in_the_file_is_pointed_out():
     fit = qnd.reconstruct(counts_of(), bootstrap=0)
     explanation = qnd.explain(fit, CHIP.replace(efficiency=0.8))
     assert explanation.budget["misassignment"].unexplained > 0
-    needed = explanation.sentences[0].split("An efficiency of ")[1].split()[0]
+    needed = explanation.sentences[1].split("An efficiency of ")[1].split()[0]
     assert float(needed) == pytest.approx(0.4, rel=0.05)
+
+
+def test_a_threshold_that_is_off_does_not_move_the_fitted_efficiency():
+    chip = qnd.Device(
+        **{"model": "dispersive", "coupling_mhz": 100, "detuning_mhz": 2000, "kappa_mhz": 10},
+        **{"photons": 1, "duration_ns": 200, "efficiency": 0.3, "discriminator": "sign"},
+    )
+    off = chip.replace(threshold=0.8 * np.sqrt(chip.readout.duration))
+    fit = qnd.reconstruct(counts_of(device=off), bootstrap=50, seed=1)
+    explanation = qnd.explain(fit, chip.replace(efficiency=1), "efficiency")
+    assert explanation.fitted.matched == "separation"
+    assert explanation.fitted.interval[0] < 0.3 < explanation.fitted.interval[1]
+    assert explanation.fitted.value == pytest.approx(0.3, rel=0.03)
+    misassignment = explanation.budget["misassignment"]
+    assert misassignment.measured > 2 * misassignment.predicted
+    assert "yours lies elsewhere" in explanation.sentences[1]
 
 
 def test_an_unknown_that_cannot_give_the_data_is_not_called_fitted():

@@ -8,18 +8,10 @@ from ...errors import InputError, check_choice, shown
 from ...tomography.chip import leading
 from ...tomography.fit import Fit
 from ..exact import exact_instrument
-from .budget import (
-    UNKNOWNS,
-    Fitted,
-    Row,
-    changed,
-    errors_of,
-    fit_unknown,
-    measurements,
-    overlap_name,
-)
+from .budget import Row, errors_of, measurements, overlap_name
 from .device import Device
 from .ionization import leakage_range
+from .unknown import UNKNOWNS, Fitted, changed, fit_unknown
 from .verdict import row_text, verdict
 
 
@@ -86,7 +78,7 @@ def explain(fit: Fit, device: Device, unknown: str | None = None) -> Explanation
     fit = leading(fit)
     data, fitted, needed = measurements(fit), None, None
     if unknown is not None:
-        fitted = fit_unknown(device, check_choice("unknown", unknown, UNKNOWNS), data)
+        fitted = fit_unknown(fit, device, check_choice("unknown", unknown, UNKNOWNS))
         device = changed(device, **{unknown: fitted.value})
     predicted = errors_of(exact_instrument(device.readout))
     ranges = {name: (value, value) for name, value in predicted.items()}
@@ -98,5 +90,5 @@ def explain(fit: Fit, device: Device, unknown: str | None = None) -> Explanation
         measured, std = data.get(name, (None, None))
         rows[name] = Row(measured, std, value, ranges[name])
     if not fitted and rows[overlap_name(rows)].unexplained:
-        needed = fit_unknown(device, "efficiency", data)
+        needed = fit_unknown(fit, device, "efficiency")
     return Explanation(device, fitted, rows, tuple(verdict(fit, device, rows, fitted, needed)))

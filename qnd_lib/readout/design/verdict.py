@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...tomography.fit import Fit
-from .budget import CAUSES, Fitted, Row, overlap_name
+from .budget import CAUSES, Row, overlap_name
 from .device import Device
 from .offset_charge import WORTH_A_WARNING
+from .unknown import Fitted
 
 _SYMBOLS = {"infidelity": "1 − F", "non_qndness": "1 − Q", "destructiveness": "D"}
 _HINTS = {
@@ -38,7 +39,8 @@ def row_text(name: str, row: Row) -> tuple[str, str, str]:
     return _SYMBOLS.get(name, name), measured, _predicted(row)
 
 
-def _about_fitted(fitted: Fitted, device: Device, matched: str) -> str:
+def _about_fitted(fitted: Fitted, device: Device) -> str:
+    matched = _SYMBOLS.get(fitted.matched, fitted.matched)
     other = "photons" if fitted.name == "efficiency" else "efficiency"
     given = f"{other} = {getattr(device, other):.3g}"
     if fitted.status == "unreachable":
@@ -48,7 +50,7 @@ def _about_fitted(fitted: Fitted, device: Device, matched: str) -> str:
         )
     if fitted.interval is None:
         return (
-            f"The data show too little {matched} to fit {fitted.name}: with {given} it is at least "
+            f"The data show too little overlap to fit {fitted.name}: with {given} it is at least "
             f"{fitted.value:.3g}, which the prediction takes."
         )
     return (
@@ -122,11 +124,17 @@ def verdict(
     """Yield the sentences. ``needed`` is an efficiency that would mend an unexplained overlap."""
     matched = overlap_name(rows)
     if fitted:
-        yield _about_fitted(fitted, device, _SYMBOLS.get(matched, matched))
-    if needed and needed.status == "fitted":
-        yield f"{_about(matched, rows[matched])} An efficiency of {needed.value:.3g} would give it."
-    elif not fitted or fitted.status == "unreachable":
+        yield _about_fitted(fitted, device)
+    if not fitted or fitted.status == "unreachable":
         yield _about(matched, rows[matched])
+    if (solved := fitted or needed) and solved.matched == "separation":
+        yield (
+            "The wrong outcomes are not shared between g and e as at the model's threshold: yours "
+            "lies elsewhere, which changes the misassignment but not the separation of the signals."
+        )
+    if needed and needed.status == "fitted":
+        shown = _SYMBOLS.get(needed.matched, needed.matched)
+        yield f"An efficiency of {needed.value:.3g} would give the measured {shown}."
     if rows["decay"].measured is not None:
         yield _about_decay(rows["decay"], device)
     yield from (_about(name, rows[name]) for name in CAUSES[2:] if rows[name].measured is not None)
