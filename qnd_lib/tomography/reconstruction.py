@@ -1,7 +1,6 @@
 """From counts to an instrument with error bars and a test of the fit."""
 
 import dataclasses
-import warnings
 from functools import partial
 from typing import Any
 
@@ -13,12 +12,12 @@ from ..instrument.quantifiers import Observable
 from ..parallel import root_seed, serial_blas, thread_count
 from . import completeness, strings, uncertainty
 from .counts import Counts
-from .estimator import FIT_TOLERANCE, Joint, Solution, TwoStep
+from .estimator import FIT_TOLERANCE
 from .fit import Fit
-from .gauge import ALLOWED_DEVIANCE, allowed_ranges
 from .imperfections import candidates
 from .imperfections.base import Request
 from .protocol import dims_of
+from .selection import DECISIVE, best_fits, findings_of
 from .two_step import fit_povm
 
 METHODS = ("two-step", "joint", "auto")
@@ -28,9 +27,6 @@ REPLICAS, STRING_REPLICAS = 1000, 100
 MAX_DIMENSION = 6
 MAX_CELLS = 1_000_000
 MAX_REPLICA_ELEMENTS = 20_000_000
-
-# A less likely form of an imperfection, or a fuller model, must lower the deviance by this much.
-_DECISIVE = 6.0
 
 
 def reconstruct(
@@ -94,11 +90,13 @@ def reconstruct(
     with serial_blas:
         survey = _survey(counts, observable, notes)
         request = Request(counts, survey, method == "auto" or bool(counts.strings), spam == "fit")
-        fits = _best_fits(request, method == "joint", bootstrap)
+        fits = best_fits(request, method == "joint", bootstrap)
         estimator, best = fits[0]
         measure = partial(uncertainty.measure, counts=counts, survey=survey)
-        findings = _findings(fits, measure)
-        notes += _further(request, findings.get("imperfections", ()))
+        findings = findings_of(fits, measure)
+        notes += _further(request, fitted := findings.get("imperfections", ()))
+        if request.auto and counts.calibration and "preparation" not in fitted:
+            notes.append("The calibration circuits were not used: states or gates were supplied.")
 
     upsilon = estimator.upsilon(best.x)[0]
     estimate = {k: float(v) for k, v in measure(upsilon).items()}
@@ -164,61 +162,8 @@ def _with_recommendation(fit: Fit, where: dict[str, Any]) -> Fit:
     fuller = reconstruct(counts, "auto", fit.bootstrap, fit.seed, observable=observable, **where)
     gain = (fit.residuals**2).sum() - (fuller.residuals**2).sum()
     return (
-        dataclasses.replace(fit, recommended=fuller) if gain > _DECISIVE or not fuller.poor else fit
+        dataclasses.replace(fit, recommended=fuller) if gain > DECISIVE or not fuller.poor else fit
     )
-
-
-def _best_fits(request: Request, joint: bool, bootstrap: int) -> list[tuple[Any, Solution]]:
-    """Return the best fit, then any that rival it with other forms of the imperfections.
-
-    The search starts from the likeliest forms, and changes one at a time while that helps.
-    """
-    counts, survey, kinds = request.counts, request.survey, candidates(request)
-    if not (kinds or joint):
-        two_step = TwoStep(counts, survey)
-        return [(two_step, two_step.fit())]
-    tried: dict[tuple[int, ...], tuple[float, Joint, Solution]] = {}
-
-    def score(ranks: tuple[int, ...]) -> float:
-        if ranks not in tried:
-            forms = (kind[rank] for kind, rank in zip(kinds, ranks, strict=True))
-            estimator = Joint(counts, survey, list(filter(None, forms)))
-            if not tried:
-                _warn_if_slow(estimator, bootstrap)
-            found = estimator.fit()
-            handicap = _DECISIVE * sum(map(bool, ranks))
-            tried[ranks] = (estimator.misfit(found.x)[0] + handicap, estimator, found)
-        return tried[ranks][0]
-
-    chosen, better = None, (0,) * len(kinds)
-    while better != chosen:
-        chosen = better
-        others = [
-            (*chosen[:index], rank, *chosen[index + 1 :])
-            for index, kind in enumerate(kinds)
-            for rank in range(len(kind))
-        ]
-        better = min([chosen, *others], key=score)
-    rivals = [ranks for ranks in tried if score(ranks) <= score(better) + ALLOWED_DEVIANCE]
-    return [tried[ranks][1:] for ranks in sorted(rivals, key=score)]
-
-
-def _findings(fits: list[tuple[Any, Solution]], measure: Any) -> dict[str, Any]:
-    """Return the fields of a fit that tell of its imperfections. Ranges hold all rival fits."""
-    estimator, best = fits[0]
-    if not isinstance(estimator, Joint) or not (parts := estimator.model.imperfections):
-        return {"spam_parameters": {}, "gauge_range": {}}
-    counts, ranges = estimator.counts, [allowed_ranges(*fit, measure) for fit in fits]
-    return {
-        "imperfections": tuple(part.name for part in parts),
-        "premises": tuple(part.assumption for part in parts if part.assumption),
-        "spam_parameters": estimator.model.named(best.x[0]),
-        "gauge_range": {
-            name: (min(r[name][0] for r in ranges), max(r[name][1] for r in ranges))
-            for name in ranges[0]
-        },
-        "agreement": strings.agreement(counts, estimator.windows(best.x)) if counts.strings else (),
-    }
 
 
 def _further(request: Request, fitted: tuple[str, ...]) -> list[str]:
@@ -254,17 +199,6 @@ def _check_bootstrap(bootstrap: Any, counts: Counts) -> int:
     if replicas == 1:
         raise InputError("bootstrap must be 0 or at least 2, got 1")
     return replicas
-
-
-def _warn_if_slow(estimator: Joint, bootstrap: int) -> None:
-    # A joint fit builds its dense Hessian about 100 times, at some 20 billion products a second.
-    hours = bootstrap * estimator.cells.size * estimator.instrument_size**2 * 5e-9 / 3600
-    if hours > 0.5:
-        warnings.warn(
-            f"{bootstrap} joint fits of this size take of the order of {hours:.1f} core-hours; "
-            "lower bootstrap, or use method='two-step'",
-            stacklevel=5,
-        )
 
 
 def _survey(counts: Counts, observable: Any, notes: list[str]) -> completeness.Survey:

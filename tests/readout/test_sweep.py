@@ -92,6 +92,13 @@ def test_points_with_fewer_levels_are_padded():
     assert qnd.Instrument(data.upsilon[0].values).qndness == pytest.approx(data.qndness[0])
 
 
+def test_a_fit_says_nothing_of_levels_that_it_cannot_see():
+    data = qnd.sweep(READOUT.replace(delta=-6), {"model": ["transmon"]}, **SAMPLING)
+    unseen = data.upsilon_fit.isnull().values[0, 0, :, :, 0, 0]
+    assert unseen.sum() == unseen.size - 4 > 0
+    assert not unseen[:2, :2].any()
+
+
 def test_a_cached_point_warns_as_it_did_when_computed():
     grid = {"fock": [3, 14], "delta": [3, 4]}
     with warnings.catch_warnings(action="ignore"):

@@ -332,6 +332,8 @@ def test_calibration_circuits_fix_the_second_readout_of_g_and_e_read_twice(class
     low, high = fit.gauge_range["qndness"]
     # The last readout is not the first, and without those circuits Q could be as high as F.
     assert low - 2e-4 < truth.qndness < high + 2e-4 < truth.fidelity - 0.01
+    supplied = fit.counts.replace(protocol=TWICE.replace({"g": np.diag([0.99, 0.01])}))
+    assert "calibration circuits were not used" in reconstruct(supplied, "auto", 0).summary()
 
 
 def test_a_herald_does_not_vouch_for_states_that_are_not_fitted(classical):

@@ -149,8 +149,16 @@ def point_seed(seed: int, place: Sequence[Any]) -> int:
     return int(parallel.task_generator(seed, key).integers(2**53))
 
 
+def _padded(array: np.ndarray, shape: list[int], unseen: bool) -> np.ndarray:
+    """Pad with zeros; but a fit says nothing of the output levels that it lacks."""
+    padded = np.pad(array, [(0, lack) for lack in np.subtract(shape, array.shape)])
+    if unseen:
+        padded[:, array.shape[1] :] = padded[:, :, array.shape[2] :] = np.nan
+    return padded
+
+
 def _labelled(coords: dict[str, list[Any]], points: list[dict[str, Any]]) -> "xr.Dataset":
-    """Arrange the points on the grid. Outcomes and levels that a point lacks hold zeros."""
+    """Arrange the points on the grid, with as many outcomes and levels as any of them has."""
     import xarray as xr
 
     if len({point["upsilon"].shape[-1] for point in points}) > 1:
@@ -164,8 +172,8 @@ def _labelled(coords: dict[str, list[Any]], points: list[dict[str, Any]]) -> "xr
     for name in [name for name in points[0] if all(name in point for point in points)]:
         values, dims = [point[name] for point in points], inner.get(name, ())
         if dims:
-            full = np.array([sizes[dim] for dim in dims])
-            values = [np.pad(each, [(0, lack) for lack in full - each.shape]) for each in values]
+            full = [sizes[dim] for dim in dims]
+            values = [_padded(each, full, unseen=name == "upsilon_fit") for each in values]
         shape = [*map(len, coords.values()), *(sizes[dim] for dim in dims)]
         variables[name] = ((*coords, *dims), np.reshape(values, shape))
     return xr.Dataset(variables, coords=coords)
@@ -221,8 +229,8 @@ def sweep(
         ``qndness_std`` and its 95 % interval from ``qndness_low`` to ``qndness_high``, the same
         for F, D and a leakage that the fits determine, and ``upsilon_fit``, ``p_value``,
         ``counts[…, state, gate, first, second]``, ``seed`` and ``engine``; strings of readouts have
-        no such ``counts``. What is undefined or left open by a fit is NaN, as is all of an
-        ``upsilon_fit`` that the protocol determines only in part.
+        no such ``counts``. What is undefined or left open by a fit is NaN: so are the levels that
+        a fit lacks, and all of an ``upsilon_fit`` that the protocol determines only in part.
 
     Examples
     --------
