@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+import qnd_lib as qnd
 from qnd_lib import InputError, plots
 
 
@@ -127,3 +128,13 @@ def test_the_numbers_of_a_full_table_do_not_touch(dimension, series):
     first, *others = (text.get_window_extent() for text in figure.axes[0].texts)
     assert len(others) == series * dimension**4 - 1
     assert first.count_overlaps(others) == 0
+
+
+def test_the_figures_of_a_fitted_pair_name_its_levels_and_outcomes():
+    quick = qnd.Protocol.quick()
+    ideal = qnd.Instrument.ideal().tensor(qnd.Instrument.ideal())
+    counts = qnd.sample_counts(ideal, 100, seed=1, protocol=qnd.Protocol.product(quick, quick))
+    fit = qnd.reconstruct(counts, bootstrap=0)
+    for figure in (plots.choi_figure(fit, form="table"), plots.povm_figure(fit)):
+        assert figure.axes[1].get_title(loc="left").endswith("outcome 01")
+        assert "ge" in figure.axes[1].get_xticklabels()[1].get_text()

@@ -29,13 +29,13 @@ def choi_figure(
     """Return a figure of |Υₙ| with one panel for each outcome, named by ``outcomes``.
 
     ``form`` is ``"bars"`` for :func:`choi_bars`, which show the pattern, or ``"table"`` for
-    a table, in which every value can be read. A fit of two qubits brings its own names.
+    a table, in which every value can be read. A fit brings the names of its data.
     """
     arrays = magnitudes(instruments)
     draw = {"bars": choi_bars, "table": choi_table}[check_choice("form", form, ("bars", "table"))]
     count, *_, inputs = next(iter(arrays.values())).shape
     for item in instruments.values() if isinstance(instruments, Mapping) else [instruments]:
-        if isinstance(item, Fit) and inputs > 3:  # A pair has gg to ee, and outcomes 00 to 11.
+        if isinstance(item, Fit) and (inputs > 3 or item is instruments):  # as in its data
             levels = basis_names(item.counts) if levels is None else levels
             outcomes = outcome_names(item.counts) if outcomes is None else outcomes
     names = level_names(count) if outcomes is None else list(outcomes)
