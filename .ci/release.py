@@ -5,18 +5,53 @@ Usage: python .ci/release.py
 Until the version is released, running it again renews the record.
 """
 
+import inspect
 import json
 import shutil
 from pathlib import Path
 
+import click
 import nbformat
 
 import qnd_lib
+from qnd_lib import cli
 from qnd_lib.compendium import api
 from qnd_lib.compendium.catalogue import all_notebooks
 from qnd_lib.compendium.kernel import write_notebook
 
 FOLDER = Path(__file__).resolve().parents[1] / "tests" / "released" / qnd_lib.__version__
+
+
+def arguments(member):
+    """Spell those of a function or a constructor as in ["counts", "method=", "*", "spam="]."""
+    if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
+        return []
+    if inspect.isclass(member) and "__new__" in vars(member):  # It would hide them.
+        member = vars(member).get("__init__", member.__new__)
+    words = []
+    for name, each in inspect.signature(member).parameters.items():
+        if each.kind in (each.VAR_POSITIONAL, each.KEYWORD_ONLY) and "*" not in words:
+            words.append("*")
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD) and name not in ("self", "cls"):
+            words.append(name + "=" * (each.default is not each.empty))
+    return words
+
+
+def offered():
+    """Return the arguments of every public name, member of a class, command and notebook."""
+    members = api.public_names()
+    for path, kind in list(members.items()):
+        if inspect.isclass(kind) and not issubclass(kind, Exception):
+            members |= {f"{path}.{n}": getattr(kind, n) for n in dir(kind) if n[0] != "_"}
+    found = {path: arguments(member) for path, member in members.items()}
+    context = click.Context(cli.main)
+    for name in cli.main.list_commands(context):
+        options = cli.main.get_command(context, name).params
+        flags = [flag for each in options for flag in (*each.opts, *each.secondary_opts)]
+        found[f"qnd {name}"] = ["*", *(f"{flag}=" for flag in flags if flag[0] == "-")]
+    for notebook in all_notebooks():
+        found[notebook.path.name] = ["*", *(f"{name}=" for name in notebook.parameters)]
+    return found
 
 
 def code_only(path):
@@ -32,7 +67,7 @@ def main():
     shutil.rmtree(FOLDER, ignore_errors=True)
     for notebook in all_notebooks():
         write_notebook(FOLDER / notebook.path.name, code_only(notebook.path))
-    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in api.signatures().items())
+    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in offered().items())
     (FOLDER / "public_names.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     print(f"recorded {FOLDER}")
 

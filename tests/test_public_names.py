@@ -1,12 +1,12 @@
-"""The public names and arguments of every release, as .ci/release.py recorded them, are kept."""
+"""The names, arguments, flags and parameters that .ci/release.py has recorded are all kept."""
 
 import json
+import runpy
 from pathlib import Path
 
 import pytest
 
 import qnd_lib
-from qnd_lib.compendium import api
 
 RECORDS = sorted((Path(__file__).parent / "released").glob("*/public_names.json"))
 
@@ -25,7 +25,8 @@ def broken(promised, offered):
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.parent.name)
 def test_what_a_release_offered_is_still_offered(record):
-    assert broken(json.loads(record.read_bytes()), api.signatures()) == []
+    offered = runpy.run_path(str(Path(__file__).parents[1] / ".ci" / "release.py"))["offered"]()
+    assert broken(json.loads(record.read_bytes()), offered) == []
 
 
 def test_this_version_has_its_record():

@@ -42,39 +42,12 @@ def public_names() -> dict[str, Any]:
     return dict(item for path in packages for item in _members(path, importlib.import_module(path)))
 
 
-def _parameters(member: Any) -> list[inspect.Parameter]:
-    """Return those of a function or a constructor, also where ``__new__`` would hide them."""
-    if inspect.isclass(member) and "__new__" in vars(member):
-        member = vars(member).get("__init__", member.__new__)
-    elif not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
-        return []
-    found = inspect.signature(member).parameters.values()
-    return [each for each in found if each.name not in ("self", "cls")]
-
-
-def signatures() -> dict[str, list[str]]:
-    """Return the arguments of every public name and of the members of its classes.
-
-    They are spelled as in ``["counts", "method=", "*", "spam="]``.
-    """
-    members = public_names()
-    for path, kind in list(members.items()):
-        if inspect.isclass(kind) and not issubclass(kind, Exception):
-            members |= {f"{path}.{n}": getattr(kind, n) for n in dir(kind) if n[0] != "_"}
-    spelled: dict[str, list[str]] = {path: [] for path in members}
-    for path, words in spelled.items():
-        for each in _parameters(members[path]):
-            if each.kind in (each.VAR_POSITIONAL, each.KEYWORD_ONLY) and "*" not in words:
-                words.append("*")
-            if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
-                words.append(each.name + "=" * (each.default is not each.empty))
-    return spelled
-
-
 def _arguments(kind: type) -> str:
     """Return the signature of a class whose ``__new__`` would hide it from Sphinx, else ""."""
-    bare = [each.replace(annotation=each.empty) for each in _parameters(kind)]
-    return str(inspect.Signature(bare)) if "__new__" in vars(kind) else ""
+    if "__new__" not in vars(kind):
+        return ""
+    _, *arguments = inspect.signature(vars(kind).get("__init__", kind.__new__)).parameters.values()
+    return str(inspect.Signature([item.replace(annotation=item.empty) for item in arguments]))
 
 
 def _entry(path: str, member: Any, owner: Any) -> str:
