@@ -81,15 +81,18 @@ def test_the_outcomes_add_up_to_the_master_equation_on_a_larger_basis(detector):
     ket = np.exp(1j * np.arange(instrument.dimension)) / np.sqrt(instrument.dimension)
     state = np.outer(ket, ket.conj())
 
+    def sparse(operator):
+        return qutip.Qobj(operator).to("csr")  # A dense one would make the Liouvillian dense.
+
     def term(operator, index, power=1.0):
-        return [qutip.Qobj(operator), lambda t: pulse.values(np.array([t]))[0, index] ** power]
+        return [sparse(operator), lambda t: pulse.values(np.array([t]))[0, index] ** power]
 
     driven = [term(operator, index) for index, operator in enumerate(system.driven)]
     switched = [term(jump, index, 0.5) for index, jump in enumerate(system.switched, len(driven))]
-    jumps = map(qutip.Qobj, (*system.jumps, np.sqrt(system.kappa) * system.mode))
+    jumps = map(sparse, (*system.jumps, np.sqrt(system.kappa) * system.mode))
     method = "vern7" if system.sectors else "adams"  # Adams loses the phase of a far qubit.
     final = qutip.mesolve(
-        [qutip.Qobj(system.hamiltonian), *driven],
+        [sparse(system.hamiltonian), *driven],
         qutip.Qobj(system.prepared(state[None])[0]),
         pulse.edges(),
         [*jumps, *switched],
