@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
@@ -185,13 +185,15 @@ def _on_threads(
 ) -> Iterator[Result]:
     abandoned, context = threading.Event(), copy_context()
     context.run(_abandoned.set, abandoned)
+    # Of a list, all may run ahead of one slow task. A stream is taken in pieces, to spare memory.
+    window = max(4 * threads, len(tasks) if isinstance(tasks, Sized) else 0)
     with ThreadPoolExecutor(threads) as pool:
         try:
             yield from _in_order(
                 lambda task: pool.submit(context.copy().run, _run, function, task),
                 Future.result,
                 tasks,
-                4 * threads,
+                window,
             )
         finally:
             abandoned.set()

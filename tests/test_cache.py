@@ -154,3 +154,14 @@ def test_a_failure_ends_the_tasks_that_still_run():
     with pytest.raises(KeyError):
         list(parallel.run_tasks(task, [0, 1], threads=2))
     assert ended == []
+
+
+def test_one_slow_task_does_not_hold_up_the_other_threads():
+    last_done = threading.Event()
+
+    def task(number):
+        if number == 39:
+            last_done.set()
+        return number > 0 or last_done.wait(20)
+
+    assert all(parallel.run_tasks(task, range(40), threads=2))
