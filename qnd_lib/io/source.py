@@ -197,9 +197,10 @@ def read_settings(given: PathLike | Mapping[str, Any], name: str) -> tuple[str, 
         source = Source.open(given)
         name = source.name
         with malformed(name, "TOML"):
-            is_json = source.text().lstrip().startswith("{")
-            settings = source.json() if is_json else tomllib.loads(source.text())
-    if (version := settings.pop("version", 1)) != 1:
+            text = source.text().replace("\N{NO-BREAK SPACE}", " ")  # As copied from a web page.
+            is_json = text.lstrip().startswith("{")
+            settings = source.json() if is_json else tomllib.loads(text)
+    if (version := settings.pop("version", 1)) not in (1, "1"):
         raise InputError(f"{name} has version {shown(version)}, and this qnd-lib reads version 1")
     return name, settings
 

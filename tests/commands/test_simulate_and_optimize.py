@@ -92,7 +92,7 @@ def test_optimize_limits_the_photons_left_and_says_what_holds_it():
     best = json.loads(run(line, "--json").stdout)
     assert 0.195 < best["photons_left"] <= 0.2
     assert (best["at_limit"], best["at_bound"]) == (["most_photons_left"], [])
-    assert "held by most_photons_left" in run(line).stdout
+    assert "at the limit most_photons_left" in run(line).stdout
 
 
 def test_optimize_draws_the_trade_off(tmp_path):

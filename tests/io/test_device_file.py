@@ -25,6 +25,12 @@ def test_version_1_opens_as_windows_saves_it(tmp_path, encoding):
     assert qnd.read_device(path) == DEVICE
 
 
+def test_a_file_copied_from_a_web_page_opens(tmp_path):
+    path = tmp_path / "chip.toml"
+    path.write_text(TEXT.replace(" ", "\N{NO-BREAK SPACE}"), encoding="utf-8")
+    assert qnd.read_device(path) == DEVICE
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [

@@ -79,7 +79,7 @@ def test_a_search_passes_over_clearing_segments_that_are_refused():
         )
     assert best.values["clear_time"] > 1
     assert best.peak_photons == pytest.approx(4, rel=0.02)
-    assert repr(best).endswith("(held by most_photons)")
+    assert repr(best).endswith("(at the limit most_photons)")
 
 
 def test_the_least_destructive_pulse_is_the_shortest_that_reaches_the_fidelity():

@@ -85,7 +85,7 @@ class Optimum:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items())
         best = self.instrument
         remarks = [f"{name} is on a bound" for name in self.at_bound]
-        remarks += [f"held by {name}" for name in self.at_limit]
+        remarks += [f"at the limit {name}" for name in self.at_limit]
         remarks += ["not settled"] * (not self.converged)
         return (
             f"Best {self.goal} at {where}: "
