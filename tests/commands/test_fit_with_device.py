@@ -106,6 +106,15 @@ def test_an_unknown_that_cannot_give_the_data_is_not_called_fitted():
     assert (fitted.status, fitted.value, fitted.interval) == ("unreachable", 1, None)
 
 
+def test_few_shots_and_a_third_outcome_are_cautioned():
+    upsilon = qnd.Instrument.ideal().upsilon
+    three = qnd.Instrument(np.concatenate([0.9 * upsilon, 0.1 * upsilon.sum(0, keepdims=True)]))
+    fit = qnd.reconstruct(qnd.sample_counts(three, 100, seed=1), bootstrap=0)
+    text = " ".join(qnd.explain(fit, CHIP).sentences)
+    assert "The data have 3 outcomes" in text
+    assert "the model explains it, but only within this wide noise" in text
+
+
 def test_data_without_overlap_give_only_a_limit():
     fit = qnd.reconstruct(qnd.sample_counts(qnd.Instrument.ideal(), 300, seed=1), bootstrap=0)
     explanation = qnd.explain(fit, CHIP.replace(t1_us=None), "efficiency")

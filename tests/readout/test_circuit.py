@@ -170,6 +170,7 @@ def test_a_blind_observer_follows_the_mean_response():
     run, mean = qnd.conditional_run(blind, "e", seed=1), qnd.mean_response(blind)
     at = np.searchsorted(run.times, run.gate_time)
     assert run.photons[at] == pytest.approx(mean.photons[1, -1], rel=0.01)
+    assert mean.photons_left == pytest.approx(mean.photons[:, -1])
 
 
 def test_a_cutoff_that_is_too_low_warns():

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...tomography.fit import Fit
+from ..exact import calibrate
 from .budget import CAUSES, Row, overlap_name
 from .device import Device
 from .offset_charge import WORTH_A_WARNING
@@ -37,6 +38,11 @@ def row_text(name: str, row: Row) -> tuple[str, str, str]:
     """Return an error's name, measurement and prediction, as tables show them."""
     measured = "not measured" if row.measured is None else _measured(row)
     return _SYMBOLS.get(name, name), measured, _predicted(row)
+
+
+def _if_noisy(row: Row) -> str:
+    """Qualify an agreement that would hold for a far greater error too."""
+    return ", but only within this wide noise" * ((row.std or 0) > max(row.predicted / 2, 1e-3))
 
 
 def _about_fitted(fitted: Fitted, device: Device) -> str:
@@ -72,7 +78,7 @@ def _about_decay(row: Row, device: Device) -> str:
     text += f"{_percent(idle)} and the drive " if driven else ""
     text += f"{_percent(row.predicted - idle * driven)} in {1e3 * time:.4g} ns"
     if not row.unexplained:
-        return text + ": the model explains it."
+        return f"{text}: the model explains it{_if_noisy(row)}."
     lifetime = -time / math.log(max(1 - 2 * (row.measured or 0), 1e-9)) if row.measured else None
     as_if = f", as if T1 were {lifetime:.3g} µs" if lifetime else ""
     if row.unexplained < 0:
@@ -86,7 +92,7 @@ def _about_decay(row: Row, device: Device) -> str:
 def _about(name: str, row: Row) -> str:
     text = f"{_SYMBOLS.get(name, name.capitalize())} is {_measured(row)}"
     if not row.unexplained:
-        return f"{text}, and the model's {_predicted(row)} explains it."
+        return f"{text}, and the model's {_predicted(row)} explains it{_if_noisy(row)}."
     if row.unexplained < 0:
         return f"{text}, less than the predicted {_predicted(row)}."
     return (
@@ -97,6 +103,11 @@ def _about(name: str, row: Row) -> str:
 
 def _cautions(fit: Fit, device: Device, rows: Mapping[str, Row]) -> Iterator[str]:
     leakage, waited = rows["leakage"], fit.counts.provenance.get("ring_down_ns")
+    if (outcomes := fit.instrument.outcomes) != len(calibrate(device.readout).labels):
+        yield (
+            f"The data have {outcomes} outcomes and the device has not, so their misassignments "
+            "are not alike: set outcomes in the device, or merge them in the data."
+        )
     if rows["decay"].measured is None:
         yield "These data do not determine Q, so they cannot split the error by cause."
     if leakage.measured is None and leakage.predicted_range[1] > WORTH_A_WARNING:

@@ -11,7 +11,7 @@ from ..detectors import model_of
 from ..grids import Floats, subdivide
 from ..parameters import Readout, check_readout
 from ..seam import EXACT_TOLERANCE, Model
-from ..system import Matrix, Operators, squared
+from ..system import Matrix, Operators
 from .chebyshev import BATCH
 from .kernels import evolution_of
 from .trial import converge
@@ -57,7 +57,7 @@ def _response(model: Model) -> Response:
         times = np.append(times, subdivide(np.array([length, end]), step)[1:])
     marks = [mark for mark in system.pulse.marks if np.abs(times - mark).min() > 1e-9 * end]
     times = np.sort(np.append(times, marks))
-    operators = np.reshape([system.mode.T, squared(system.mode).T], (2, -1))
+    operators = np.reshape([system.mode.T, np.diag(system.rest)], (2, -1))
     moments = np.zeros((2, len(classes), len(times)), dtype=complex)
     populations = np.zeros((len(classes), len(times), system.levels))
     left, named = np.zeros(len(classes)), system.named_states(end)
