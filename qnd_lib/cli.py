@@ -1,6 +1,7 @@
 """The ``qnd`` command. Each subcommand is a module of ``qnd_lib.commands``."""
 
 import codecs
+import functools
 import importlib
 import io
 import itertools
@@ -74,9 +75,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: click.echo(
-                f"Warning: {message}", err=True
-            )
+            once = functools.cache(lambda text: click.echo(f"Warning: {text}", err=True))
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             try:
                 return super().invoke(ctx)
             except InputError as error:

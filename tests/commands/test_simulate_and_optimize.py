@@ -87,6 +87,13 @@ def test_optimize_answers_in_the_units_of_the_device(tmp_path):
     assert (tmp_path / "best.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_optimize_warns_once_of_a_slip_and_of_a_search_that_has_not_settled():
+    result = run(f"optimize {LINEAR} -p kick 2 --vary delta 1 9 --evaluations 2")
+    assert result.stderr.count("kick=2 has no effect") == 1
+    assert "had not settled; raise --evaluations" in result.stderr
+    assert "(not settled)" in result.stdout
+
+
 def test_optimize_limits_the_photons_left_and_says_what_holds_it():
     line = f"optimize {LINEAR} --vary drive 0.05 0.6 --most-photons-left 0.2 --most-photons 5"
     best = json.loads(run(line, "--json").stdout)
