@@ -11,11 +11,11 @@ import functools
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from ...parallel import serial_blas
 from ..grids import Floats, midpoints
 from ..models.circuit import CircuitModel
+from ..models.coherent import photon_law
 from ..models.spectrum import BareCircuit, dressed_spectrum, raised
 from ..parameters import Readout
 
@@ -160,7 +160,7 @@ def transitions(readout: Readout, branches: Branches, scale: float = 1) -> dict[
     for crossing in branches.crossings:
         mean, n = means[crossing.branch], crossing.photons
         speed = readout.kappa * n + drifts[crossing.branch]
-        passages = np.exp(xlogy(n, mean) - mean - gammaln(n + 1)) * speed * np.diff(times)
+        passages = photon_law(n, mean) * speed * np.diff(times)
         chances[crossing] = float(-np.expm1(-passages @ crossing.chance(speed)))
     return chances
 

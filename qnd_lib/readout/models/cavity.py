@@ -9,13 +9,14 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import poisson
+from scipy.special import pdtrc
 
 from ...errors import InputError
 from ..grids import Floats, midpoints
 from ..seam import EXACT_TOLERANCE, FULL_FROM, Filter, Solver, Trial
 from ..system import MAX_STATES, Operators, System
 from .base import TURN_PER_STEP, ReadoutModel
+from .coherent import most_photons
 from .pulse import drive_frequency
 from .staircase import Shape, Staircase, holds, union
 
@@ -93,7 +94,7 @@ class CavityModel(ReadoutModel):
         readout = self.source
         whole = self.drive.linear_field(0.0, rectified=True)
         field = np.minimum(whole, self._largest_quadrature(record.phase))
-        if readout.fock and poisson.sf(readout.fock - 2, whole.max() ** 2) > 1e-4:
+        if readout.fock and pdtrc(readout.fock - 2, whole.max() ** 2) > 1e-4:
             # A field that meets the cut is thrown back in any direction.
             field = np.minimum(whole, np.sqrt(readout.fock))
         times = np.linspace(0, self.drive.span, len(field) + 1)
@@ -164,7 +165,7 @@ class CavityModel(ReadoutModel):
     def _first_guess(self, start: Floats) -> Shape:
         readout = self.source
         photons = self.linear_photons().max()
-        count = readout.fock or int(poisson.isf(EXACT_TOLERANCE, photons + 1e-3)) + 1
+        count = readout.fock or most_photons(photons + 1e-3, EXACT_TOLERANCE) + 1
         wanted = np.zeros((max(count, len(start)) + 2, count), dtype=bool)
         wanted[:2] = True
         wanted[: len(start), 0] |= start > EXACT_TOLERANCE
