@@ -69,21 +69,6 @@ class Pulse:
         return np.stack([(early + late) / 2 - tilt, (early + late) / 2 + tilt], axis=1)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Sectors:
-    """A promise that the states fall into sectors, and which states are occupied when.
-
-    H and c keep state i within its ``sector[i]``, and a jump either does too or leads from one
-    sector to one other. c and the jumps are real, none is switched, the light is read by homodyne,
-    and the spectrum of H depends on the norm of the pulse's values alone.
-    Between consecutive ``times``, only the ``occupied[interval, state]`` need be followed.
-    """
-
-    sector: NDArray[np.int_]
-    times: Floats
-    occupied: NDArray[np.bool_]
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class System:
     """The matrices H₀, Oₚ (``driven``), c (``mode``), Lₘ (``jumps``) and Sₙ (``switched``).
@@ -93,8 +78,12 @@ class System:
     are prepared and analysed, ``dressing(time)`` is the unitary that has them as its columns.
 
     ``ladder`` promises that the rest is one oscillator, in order of photon number within each
-    level, and that c is its lowering operator. The engines have faster kernels for that, and for
-    ``sectors``. A system with sectors may give its jumps as sparse arrays.
+    level, and that c is its lowering operator. The engines have faster kernels for that.
+
+    ``sectors`` promises that the levels fall into groups, with state i in ``sectors[i]``. H and c
+    keep each sector to itself, and a jump either does too or leads from one sector to one other.
+    c and the jumps are real, none is switched, the light is read by homodyne, and the driven terms
+    are the quadratures of one drive. The jumps may then be sparse arrays.
     """
 
     hamiltonian: Matrix
@@ -108,7 +97,7 @@ class System:
     rest: NDArray[np.int_]
     dressing: Callable[[float], Operators] | None = None
     ladder: bool = False
-    sectors: Sectors | None = None
+    sectors: NDArray[np.int_] | None = None
 
     @property
     def size(self) -> int:

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 import qnd_lib as qnd
 from qnd_lib.errors import InputError
 from qnd_lib.readout.detectors import model_of
+from qnd_lib.readout.exact import sectors
 from qnd_lib.readout.exact.kernels import evolution_of
 from qnd_lib.readout.exact.trial import converge
 from qnd_lib.readout.models.spectrum import dressed_spectrum
@@ -148,16 +149,45 @@ def test_the_coherence_has_the_dispersive_closed_form():
 def test_the_two_kernels_agree_on_joined_branches_and_a_shaped_pulse(adjoint):
     model = model_of(LEAKY.replace(envelope=[1, 1j, 0.5], ramp=4, duration=16, reset_time=4))
     system = converge(model).system(1e-5)
-    sectors = dataclasses.replace(system.sectors, occupied=np.ones_like(system.sectors.occupied))
-    assert len(set(sectors.sector)) < system.levels
+    assert len(set(system.sectors)) < system.levels
     whole = dataclasses.replace(system, sectors=None, jumps=[j.toarray() for j in system.jumps])
     record = Filter(0.4, np.array([0, 7.0, 18]), np.array([0.5, -1.2]))
     operator = np.random.default_rng(1).normal(size=(1, system.size, system.size)) + 0j
     first, second = (
         evolution_of(model, each, record, largest_k=0.3, adjoint=adjoint).final(operator, 0.3)
-        for each in (dataclasses.replace(system, sectors=sectors), whole)
+        for each in (system, whole)
     )
     np.testing.assert_allclose(first, second, atol=1e-8)
+
+
+@pytest.mark.parametrize(("k", "adjoint"), [(0, False), (0.1, False), (0.1, True)])
+def test_the_tiles_that_are_dropped_do_not_matter_on_a_bright_resonance(monkeypatch, k, adjoint):
+    chip = qnd.Readout(**CASES["slow_25_photons"]["readout"])
+    model = model_of(chip.replace(offset_charge=0.124, duration=250, reset_time=30))
+    system = converge(model).system(1e-6)
+    start = np.eye(system.size)[None] if adjoint else system.prepared(np.diag([0, 1])[None])
+
+    def final():
+        end = evolution_of(model, system, largest_k=k, adjoint=adjoint).final(start, k, 1e-8)[0]
+        kets = system.preparation[:, :2]
+        read = (kets.T @ end @ kets).ravel() if adjoint else system.reduced(end, 280).diagonal()
+        return read, np.count_nonzero(end)
+
+    few, followed = final()
+    monkeypatch.setattr(sectors, "_COHERENCE", 1e-6)
+    every, all_followed = final()
+    assert adjoint or followed < 0.8 * all_followed
+    assert k or every[2:].real.sum() > 0.1
+    np.testing.assert_allclose(few, every, rtol=0, atol=5e-6)
+
+
+def test_a_heavily_damped_field_has_its_whole_poisson_tail():
+    """On resonance, with χ ≪ κ, damping outweighs the drive well before the tail ends."""
+    r = SMALL.replace(kappa=1, drive=0.6, duration=30, gamma=0, gamma_phi=0, thermal=0)
+    r = r.replace(cavity_detuning=-model_of(r).pulls[0])
+    peaks = converge(model_of(r)).peaks[0]
+    means = np.arange(6, 12) * peaks[6:12] / peaks[5:11]
+    np.testing.assert_allclose(means, (2 * r.drive / r.kappa) ** 2, rtol=0.02)
 
 
 def test_the_engines_agree_where_the_qubit_ionizes(agreement):

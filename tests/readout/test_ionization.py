@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -5,6 +8,7 @@ import qnd_lib as qnd
 from qnd_lib import plots
 from qnd_lib.readout.design import offset_charge as module
 from qnd_lib.readout.design.crossings import branches_of, circuit_of
+from qnd_lib.readout.models.circuit import CircuitLeakage
 from qnd_lib.readout.models.spectrum import BareCircuit
 
 # Two photons lift e to level 5. At n_g = ¼ the laboratory frame gives a leakage of 0.245559, and
@@ -68,6 +72,14 @@ def test_a_resonance_between_the_nodes_of_the_spectrum_is_found():
     assert pytest.approx(3.25, abs=0.25) in [c.photons for c in crossings if c.level == 5]
 
 
+def test_the_basis_for_leakage_alone_gives_it_to_a_hundredth():
+    cases = json.loads(Path(__file__).with_name("reference_circuits.json").read_text())
+    case = next(case for case in cases if case["name"] == "fast_filtered")
+    expected = np.array(case["probabilities"])[:, 2].sum() / 2
+    ours = module.own_leakage(CircuitLeakage(qnd.Readout(**case["readout"])))
+    assert ours == pytest.approx(expected, rel=0.01)
+
+
 def test_branches_that_run_side_by_side_do_not_cross():
     arguments = {"delta": -20.104024, "anharmonicity": -1.950110, "cavity_frequency": 50.201164}
     circuit = circuit_of(qnd.Readout(model="circuit", offset_charge=0.1, **arguments))
@@ -75,8 +87,8 @@ def test_branches_that_run_side_by_side_do_not_cross():
 
 
 def test_a_resonance_too_large_to_simulate_is_estimated_and_says_so(monkeypatch):
-    def refuse_all_but_the_own(readout):
-        if readout.offset_charge:
+    def refuse_all_but_the_own(detector):
+        if getattr(detector, "source", detector).offset_charge:
             raise qnd.InputError("too large")
         return 0.0
 

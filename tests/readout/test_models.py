@@ -90,7 +90,7 @@ def test_the_outcomes_add_up_to_the_master_equation_on_a_larger_basis(detector):
     driven = [term(operator, index) for index, operator in enumerate(system.driven)]
     switched = [term(jump, index, 0.5) for index, jump in enumerate(system.switched, len(driven))]
     jumps = map(sparse, (*system.jumps, np.sqrt(system.kappa) * system.mode))
-    method = "vern7" if system.sectors else "adams"  # Adams loses the phase of a far qubit.
+    method = "adams" if system.sectors is None else "vern7"  # Adams loses the phase of a far qubit.
     final = qutip.mesolve(
         [sparse(system.hamiltonian), *driven],
         qutip.Qobj(system.prepared(state[None])[0]),

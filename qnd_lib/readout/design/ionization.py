@@ -41,8 +41,8 @@ class Ionization:
     leakage_range, worst_offset_charge
         The least and the greatest leakage found over n_g, and the n_g of the greatest.
     leakages, estimated
-        The leakage at each n_g that was computed. It is exact, but at the ``estimated`` n_g, where
-        the master equation was too large and it is as in :func:`leakage_map`.
+        The leakage at each n_g that was computed. It is the master equation's, to about one part
+        in a hundred. At the ``estimated`` n_g that was too large, and it is :func:`leakage_map`'s.
     ring_down
         The ring-down, in 1/g, after which these hold near a crossing: the readout's, or longer.
     first_crossings

@@ -12,11 +12,14 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ...errors import InputError
+from ...parallel import run_tasks
 from ..detectors import model_of
+from ..effort import progress_label
 from ..exact import response_of
 from ..exact.trial import converge
-from ..models.circuit import CircuitModel
+from ..models.circuit import CircuitLeakage, CircuitModel
 from ..parameters import Readout
+from ..seam import EXACT_TOLERANCE, Model
 from .crossings import (
     Crossing,
     branches_of,
@@ -31,6 +34,8 @@ from .crossings import (
 WORTH_A_WARNING, _NEGLIGIBLE = 1e-3, 1e-6
 #: Estimated leakage below which the names of the levels are clear without a ring-down.
 _FAINT = 1e-4
+#: The share of the estimated leakage from which a state matters.
+_UNSEEN = 2e-4
 #: Solutions of the master equation that one check may use.
 MOST_RUNS = 10
 #: Beyond this photon number a run on a resonance is dear, and the estimate alone finds its top.
@@ -109,7 +114,7 @@ def _folded(charge: float) -> float:
     return round(abs(charge - round(charge)), 12)
 
 
-def own_leakage(readout: Readout) -> float:
+def own_leakage(readout: Readout | Model) -> float:
     final = converge(model_of(readout)).final
     if final is None:
         final = response_of(readout).populations[:, -1]
@@ -136,17 +141,20 @@ class Survey:
             decays = 2 + math.log(max(1, self.peak / crossing.photons))
             self.ring_down = max(self.ring_down, readout.clear_time + decays / readout.kappa)
 
-        self.found[own] = self.exact(own)
         peaks: dict[tuple[int, int], float] = {}
         for charge in ranked:
             if (crossing := self.cause(charge)) and estimates[charge] > estimates[ranked[0]] / 3:
                 peaks.setdefault((crossing.branch, crossing.level), charge)
-        telling = list(peaks.values())[: 3 - (self.photons > _CHEAP_PHOTONS) - (self.photons > 64)]
-        if self.found[own] > 5 * _NEGLIGIBLE:
+        telling = [own, *list(peaks.values())[: 3 - (self.photons > _CHEAP_PHOTONS)]]
+        if own_leakage(readout) > 5 * _NEGLIGIBLE:
             # Leakage without a resonance changes slowly, and most between the ends of the range.
             telling += [min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0])))]
             telling += [0.0, 0.5] * (not peaks)
-        self.found |= {charge: self.exact(charge) for charge in telling}
+        models = {charge: self._model_at(charge) for charge in telling}
+        # On a resonance, a run takes some seconds at 100 photons.
+        label = progress_label("offset charges", len(models) * 5 * (self.photons / 100) ** 2)
+        leakages = run_tasks(self._solved, models.items(), local=True, progress=label)
+        self.found |= zip(models, leakages, strict=True)
         if max(self.found.values()) > WORTH_A_WARNING / 2 and self.photons <= _CHEAP_PHOTONS:
             self._climb(self.found, self.exact, MOST_RUNS)
 
@@ -163,19 +171,28 @@ class Survey:
         crossing = max(chances, key=chances.__getitem__, default=None)
         return crossing if crossing and chances[crossing] > _NEGLIGIBLE else None
 
-    def exact(self, charge: float) -> float:
-        changes = {"reset_time": self.ring_down} if self.estimate(charge) > _FAINT else {}
+    def _model_at(self, charge: float) -> CircuitModel:
+        changes = {}
+        if self.estimate(charge) > _FAINT and self.ring_down > self.readout.reset_time:
+            changes["reset_time"] = self.ring_down
         if charge != _folded(self.readout.offset_charge):
             changes["offset_charge"] = charge
+        if not changes:
+            return CircuitModel(self.readout)
         with warnings.catch_warnings(action="ignore"):  # It has given them once.
             changed = self.readout.replace(**changes)
+        return CircuitLeakage(changed, max(EXACT_TOLERANCE, _UNSEEN * self.estimate(charge)))
+
+    def _solved(self, task: tuple[float, CircuitModel]) -> float:
+        charge, model = task
         try:
-            return own_leakage(changed)
+            return own_leakage(model)
         except InputError:  # An ionized transmon needs more states, which may be too many.
-            if not changes:
-                raise
             self.estimated.add(charge)
             return self.estimate(charge)
+
+    def exact(self, charge: float) -> float:
+        return self._solved((charge, self._model_at(charge)))
 
     def _climb(
         self, known: dict[float, float], leakage: Callable[[float], float], most: int

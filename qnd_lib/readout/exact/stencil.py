@@ -1,8 +1,8 @@
-"""The compiled kernel for systems with sectors: exp(τL) on the blocks of one operator.
+"""The compiled kernel for systems with sectors: exp(τL) on the live tiles of one operator.
 
 The generator and the series are those of ``chebyshev.py``. Here a vector holds eight neighbours
-in a row of the operator, and matrices are kept by their diagonals, in slices of eight rows. Only
-the blocks that are listed are touched, so an empty pair of sectors costs nothing.
+in a row of the operator, and matrices are kept by their diagonals, in slices of eight rows. The
+kernel's arrays hold zeros outside the live tiles.
 """
 
 from typing import Any, NamedTuple
@@ -12,31 +12,87 @@ from numpy.typing import NDArray
 
 from ...compiled import compiled
 from ..simd import filled, item, load, load_at, store_at, total
+from .tiles import SLICE, Chart, planned
 
-#: States of a slice. Each sector is padded to whole slices.
-SLICE = 8
 #: The error that a term leaves in the sum, relative to its size.
 _ROUNDING = 1e-15
+#: Times that a series which fails is halved.
+_MOST_HALVINGS = 5
+
+
+class Diagonals(NamedTuple):
+    """Matrices by their entries, each of which is one diagonal within one slice of rows."""
+
+    starts: NDArray[np.int64]  # [matrix · slices + slice + 1], into the arrays below
+    offsets: NDArray[np.int64]  # [entry]: column minus row
+    sources: NDArray[np.int64]  # [entry, 2]: the first and the last slice of its columns
 
 
 class Stencil(NamedTuple):
-    """G = Σₚ factor[p]·parts[p], and the real jumps J; an entry is one diagonal within a slice."""
+    """G = Σₚ factor[p]·parts[p], and the real jumps J."""
 
     states: NDArray[np.int64]  # [row]: the system's state, or −1 for padding
-    starts: NDArray[np.int64]  # [slice + 1], into the two arrays below
-    offsets: NDArray[np.int64]  # [entry]: column minus row
+    drift: Diagonals
     parts: NDArray[np.complex128]  # [entry, part, row of the slice]
-    jump_starts: NDArray[np.int64]  # [jump · slices + slice + 1], into the two arrays below
-    jump_offsets: NDArray[np.int64]
+    jumps: Diagonals
     jump_values: NDArray[np.float64]  # [entry, row of the slice]
 
 
-class Blocks(NamedTuple):
-    """The blocks that are followed, and the jumps that lead into each."""
+@compiled
+def memory(rows: int) -> int:
+    """Return the length of each of the kernel's arrays; shifted reads need a margin."""
+    return (rows + 2 * SLICE) * (2 * rows + SLICE)
 
-    bounds: NDArray[np.int64]  # [block, 6]: first and last of the rows, the columns and the feeds
-    feeds: NDArray[np.int64]
-    gaps: NDArray[np.float64]  # [block]: a frequency that is left out of G, and put back at the end
+
+@compiled(inline=True)
+def _place(plane: int, row: int, column: int) -> int:
+    """Return where an element's real part is; the imaginary one is ``plane`` further on."""
+    return (row + SLICE) * (2 * plane + SLICE) + column
+
+
+@compiled(inline=True)
+def _reads(live: Any, rows: Any, columns: Any) -> bool:
+    return (
+        live[rows[0], columns[0]]
+        or live[rows[0], columns[1]]
+        or live[rows[1], columns[0]]
+        or live[rows[1], columns[1]]
+    )
+
+
+@compiled
+def _program(stencil: Stencil, live: Any) -> Any:
+    """List each live tile: its two slices, and then the entries that bring it anything.
+
+    These are G's from the left, G's from the right, and pairs of a jump's, each ended by −1.
+    """
+    (starts, _, sources), (jump_starts, _, jump_sources) = stencil.drift, stencil.jumps
+    slices, listed = len(live), [-1]
+    for own in range(slices):
+        for other in range(slices):
+            if not live[own, other]:
+                continue
+            listed.append(own)
+            listed.append(other)
+            for entry in range(starts[own], starts[own + 1]):
+                if live[sources[entry, 0], other] or live[sources[entry, 1], other]:
+                    listed.append(entry)
+            listed.append(-1)
+            for entry in range(starts[other], starts[other + 1]):
+                if live[own, sources[entry, 0]] or live[own, sources[entry, 1]]:
+                    listed.append(entry)
+            listed.append(-1)
+            for first in range(0, len(jump_starts) - 1, slices):
+                for down in range(jump_starts[first + own], jump_starts[first + own + 1]):
+                    for across in range(jump_starts[first + other], jump_starts[first + other + 1]):
+                        if _reads(live, jump_sources[down], jump_sources[across]):
+                            listed.append(down)
+                            listed.append(across)
+            listed.append(-1)
+    program = np.empty(len(listed) - 1, dtype=np.int64)
+    for at in range(len(program)):
+        program[at] = listed[at + 1]
+    return program
 
 
 @compiled(inline=True)
@@ -63,70 +119,68 @@ def _finish(change: Any, at: int, scale: float, weight: float, previous: Any, re
 
 @compiled
 def _next_term(
-    stencil: Stencil, blocks: Blocks, sides: Any, scale: float, weight: float, terms: Any
+    stencil: Stencil, program: Any, sides: Any, scale: float, weight: float, terms: Any
 ) -> float:
     """Add scale·A(current) to ``previous``, and weight times that to ``result``; give its norm."""
-    rows, starts, offsets, _, jump_starts, jump_offsets, jump_values = stencil
-    (left, right, has_real, arriving), (current, previous, result) = sides, terms
-    bounds, feeds, plane = blocks.bounds, blocks.feeds, len(rows)
-    stride, slices, norm = 2 * plane + SLICE, plane // SLICE, filled(0.0)
-    for block in range(len(bounds)):
-        for row in range(bounds[block, 0], bounds[block, 1], 4):
-            own, half, count = row >> 3, row & 4, 0
-            for feed in range(bounds[block, 4], bounds[block, 5]):
-                first = item(feeds, feed) * slices
-                if item(jump_starts, first + own) < item(jump_starts, first + own + 1):
-                    arriving[count], count = first, count + 1
-            for other in range(bounds[block, 2] >> 3, (bounds[block, 3] + 7) >> 3):
-                here = (row + SLICE) * stride + SLICE * other
-                x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = filled(0.0)
-                for entry in range(item(starts, own), item(starts, own + 1)):
-                    at, v = here + item(offsets, entry) * stride, 16 * entry + half
-                    whole = item(has_real, entry)
-                    re, im = item(left, v), item(left, v + 8)
-                    x0, y0 = _step(x0, y0, re, im, whole, current, at, plane)
-                    re, im = item(left, v + 1), item(left, v + 9)
-                    x1, y1 = _step(x1, y1, re, im, whole, current, at + stride, plane)
-                    re, im = item(left, v + 2), item(left, v + 10)
-                    x2, y2 = _step(x2, y2, re, im, whole, current, at + 2 * stride, plane)
-                    re, im = item(left, v + 3), item(left, v + 11)
-                    x3, y3 = _step(x3, y3, re, im, whole, current, at + 3 * stride, plane)
-                for entry in range(item(starts, other), item(starts, other + 1)):
-                    at, whole = here + item(offsets, entry), item(has_real, entry)
-                    p, q = load(right, 2 * entry), load(right, 2 * entry + 1)
-                    x0, y0 = _step(x0, y0, p, q, whole, current, at, plane)
-                    x1, y1 = _step(x1, y1, p, q, whole, current, at + stride, plane)
-                    x2, y2 = _step(x2, y2, p, q, whole, current, at + 2 * stride, plane)
-                    x3, y3 = _step(x3, y3, p, q, whole, current, at + 3 * stride, plane)
-                for feed in range(count):
-                    a, b = item(arriving, feed) + own, item(arriving, feed) + other
-                    for across in range(item(jump_starts, b), item(jump_starts, b + 1)):
-                        p, shifted = load(jump_values, across), here + item(jump_offsets, across)
-                        for down in range(item(jump_starts, a), item(jump_starts, a + 1)):
-                            at, v = shifted + item(jump_offsets, down) * stride, 8 * down + half
-                            q = p * item(jump_values, v)
-                            x0, y0 = _real_step(x0, y0, q, current, at, plane)
-                            q = p * item(jump_values, v + 1)
-                            x1, y1 = _real_step(x1, y1, q, current, at + stride, plane)
-                            q = p * item(jump_values, v + 2)
-                            x2, y2 = _real_step(x2, y2, q, current, at + 2 * stride, plane)
-                            q = p * item(jump_values, v + 3)
-                            x3, y3 = _real_step(x3, y3, q, current, at + 3 * stride, plane)
-                for x, y in ((x0, y0), (x1, y1), (x2, y2), (x3, y3)):
-                    real = _finish(x, here, scale, weight, previous, result)
-                    norm += real + _finish(y, here + plane, scale, weight, previous, result)
-                    here += stride
+    offsets, jump_offsets = stencil.drift.offsets, stencil.jumps.offsets
+    (left, right, has_real), (current, previous, result) = sides, terms
+    states, jump_values, plane = stencil.states, stencil.jump_values, len(stencil.states)
+    stride, norm, tile, cursor = 2 * plane + SLICE, filled(0.0), 0, 0
+    while tile < len(program):
+        row, column = SLICE * item(program, tile), SLICE * item(program, tile + 1)
+        for half in range(0, SLICE if item(states, row + 4) >= 0 else 4, 4):
+            here, cursor = _place(plane, row + half, column), tile + 2
+            x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = filled(0.0)
+            while item(program, cursor) >= 0:
+                entry = item(program, cursor)
+                at, v = here + item(offsets, entry) * stride, 16 * entry + half
+                whole, cursor = item(has_real, entry), cursor + 1
+                re, im = item(left, v), item(left, v + 8)
+                x0, y0 = _step(x0, y0, re, im, whole, current, at, plane)
+                re, im = item(left, v + 1), item(left, v + 9)
+                x1, y1 = _step(x1, y1, re, im, whole, current, at + stride, plane)
+                re, im = item(left, v + 2), item(left, v + 10)
+                x2, y2 = _step(x2, y2, re, im, whole, current, at + 2 * stride, plane)
+                re, im = item(left, v + 3), item(left, v + 11)
+                x3, y3 = _step(x3, y3, re, im, whole, current, at + 3 * stride, plane)
+            cursor += 1
+            while item(program, cursor) >= 0:
+                entry, cursor = item(program, cursor), cursor + 1
+                at, whole = here + item(offsets, entry), item(has_real, entry)
+                p, q = load(right, 2 * entry), load(right, 2 * entry + 1)
+                x0, y0 = _step(x0, y0, p, q, whole, current, at, plane)
+                x1, y1 = _step(x1, y1, p, q, whole, current, at + stride, plane)
+                x2, y2 = _step(x2, y2, p, q, whole, current, at + 2 * stride, plane)
+                x3, y3 = _step(x3, y3, p, q, whole, current, at + 3 * stride, plane)
+            cursor += 1
+            while item(program, cursor) >= 0:
+                down, across, cursor = item(program, cursor), item(program, cursor + 1), cursor + 2
+                p, v = load(jump_values, across), 8 * down + half
+                at = here + item(jump_offsets, across) + item(jump_offsets, down) * stride
+                q = p * item(jump_values, v)
+                x0, y0 = _real_step(x0, y0, q, current, at, plane)
+                q = p * item(jump_values, v + 1)
+                x1, y1 = _real_step(x1, y1, q, current, at + stride, plane)
+                q = p * item(jump_values, v + 2)
+                x2, y2 = _real_step(x2, y2, q, current, at + 2 * stride, plane)
+                q = p * item(jump_values, v + 3)
+                x3, y3 = _real_step(x3, y3, q, current, at + 3 * stride, plane)
+            for x, y in ((x0, y0), (x1, y1), (x2, y2), (x3, y3)):
+                real = _finish(x, here, scale, weight, previous, result)
+                norm += real + _finish(y, here + plane, scale, weight, previous, result)
+                here += stride
+        tile = cursor + 1
     return np.sqrt(total(norm))
 
 
 @compiled
 def _combine(stencil: Stencil, factors: Any, centre: float, sides: Any) -> None:
     """Write G − centre/2, and the conjugate for G′, as [entry, real or imaginary, row]."""
-    left, right, has_real, _ = sides
-    for entry in range(len(stencil.offsets)):
+    left, right, has_real = sides
+    for entry in range(len(stencil.drift.offsets)):
         has_real[entry] = 0
         for row in range(SLICE):
-            one = other = complex(-centre / 2 if stencil.offsets[entry] == 0 else 0.0)
+            one = other = complex(-centre / 2 if stencil.drift.offsets[entry] == 0 else 0.0)
             for part in range(stencil.parts.shape[1]):
                 one += factors[0, part] * stencil.parts[entry, part, row]
                 other += factors[1, part] * stencil.parts[entry, part, row]
@@ -155,84 +209,125 @@ def _coefficients(phase: float, decay: float) -> Any:
 
 
 @compiled
-def _begin_series(plane: int, bounds: Any, first: float, work: Any) -> None:
-    result, current, previous = work[0], work[1], work[2]
-    for block in range(len(bounds)):
-        for row in range(bounds[block, 0], (bounds[block, 1] + 3) & -4):
-            for column in range(bounds[block, 2], bounds[block, 3], SLICE):
-                here = (row + SLICE) * (2 * plane + SLICE) + column
-                for at in (here, here + plane):
-                    store_at(current, at, load_at(result, at))
-                    store_at(previous, at, filled(0.0))
-                    store_at(result, at, first * load_at(result, at))
+def _vectors(live: Any) -> Any:
+    """Return where the vectors of the live tiles are, as [tile, vector]."""
+    plane, tile = SLICE * len(live), 0
+    places = np.empty((np.count_nonzero(live), 2 * SLICE), dtype=np.int64)
+    for own in range(len(live)):
+        for other in range(len(live)):
+            if live[own, other]:
+                for row in range(SLICE):
+                    at = _place(plane, SLICE * own + row, SLICE * other)
+                    places[tile, 2 * row], places[tile, 2 * row + 1] = at, at + plane
+                tile += 1
+    return places
 
 
 @compiled
-def _copy(states: Any, blocks: Blocks, time: float, operator: Any, flat: Any, inward: bool) -> None:
-    """Copy the blocks of an operator into the kernel's memory, or out of it after this time."""
-    plane, bounds = len(states), blocks.bounds
-    for block in range(len(bounds)):
-        turn = np.exp(-1j * blocks.gaps[block] * time)
-        for row in range(bounds[block, 0], (bounds[block, 1] + 3) & -4):
-            for column in range(bounds[block, 2], (bounds[block, 3] + 7) & -8):
-                at, i, j = (row + SLICE) * (2 * plane + SLICE) + column, states[row], states[column]
-                if inward:
-                    value = operator[i, j] if min(i, j) >= 0 else 0j
-                    flat[at], flat[at + plane] = value.real, value.imag
-                elif min(i, j) >= 0:
-                    operator[i, j] = turn * complex(flat[at], flat[at + plane])
+def _sizes(live: Any, places: Any, held: Any, unit: float) -> Any:
+    """Return the norm of each tile, in this unit."""
+    sizes, tile = np.zeros(live.shape), 0
+    for own in range(len(live)):
+        for other in range(len(live)):
+            if live[own, other]:
+                squares = filled(0.0)
+                for at in places[tile]:
+                    squares += load_at(held, at) * load_at(held, at)
+                sizes[own, other], tile = np.sqrt(total(squares)) / unit, tile + 1
+    return sizes
 
 
-def memory(rows: int) -> int:
-    """Return the length of each of the kernel's three arrays; shifted reads need a margin."""
-    return (rows + 2 * SLICE) * (2 * rows + SLICE)
+@compiled
+def _series(stencil: Stencil, program: Any, places: Any, sides: Any, step: Any, work: Any) -> bool:
+    """Sum the series into ``held``, and clear the other two; if it fails, leave it as it was."""
+    (time, centre, radius, tolerance), (held, current, previous) = step, work
+    weights, flat = _coefficients(time * radius, -time * centre), places.ravel()
+    saved, small_terms = np.empty(SLICE * len(flat)), 0
+    for index, at in enumerate(flat):
+        store_at(saved, SLICE * index, load_at(held, at))
+        store_at(current, at, load_at(held, at))
+        store_at(held, at, weights[0] * load_at(held, at))
+    # Until here the terms may still be growing, however small they are.
+    least_terms = time * np.hypot(radius, centre)
+    for n in range(1, len(weights)):
+        scale, arrays = (1.0 if n == 1 else 2.0) / radius, (current, previous, held)
+        size = abs(weights[n]) * _next_term(stencil, program, sides, scale, weights[n], arrays)
+        current, previous = previous, current
+        small_terms = small_terms + 1 if n >= least_terms and size < tolerance else 0
+        if small_terms == 2 or not size * _ROUNDING < tolerance:
+            break
+    for index, at in enumerate(flat):
+        store_at(current, at, filled(0.0))
+        store_at(previous, at, filled(0.0))
+        if small_terms < 2:
+            store_at(held, at, load_at(saved, SLICE * index))
+    return small_terms == 2
 
 
 @compiled
 def advance(
-    stencil: Stencil, blocks: Blocks, steps: Any, series: Any, operators: Any, work: Any
+    stencil: Stencil, chart: Chart, steps: Any, tolerances: Any, live: Any, work: Any
 ) -> bool:
-    """Take ``operators[0]`` through the steps into ``operators[1]``; False if a series failed.
+    """Take ``work[0]`` and its ``live`` tiles through the steps; False if a series failed.
 
-    ``steps`` holds their lengths and the factors [step, G or G′, part]. ``series`` holds
-    its centre, its radius, its longest time and its tolerance.
+    ``steps`` holds their lengths and the factors [step, G or G′, part]. ``tolerances`` are that of
+    a series, and the least norm of a tile that is read out and of any other.
     """
-    (lengths, factors), (centre, radius, longest, tolerance) = steps, series
-    result, sides = work[0], (work[3], work[4], stencil.offsets.copy(), blocks.feeds.copy())
-    _copy(stencil.states, blocks, 0.0, operators[0], result, True)
+    (lengths, factors), (tolerance, strict, least) = steps, tolerances
+    entries = len(stencil.drift.offsets)
+    sides = (np.empty(16 * entries), np.empty(16 * entries), np.empty(entries, dtype=np.int64))
+    places, program = _vectors(live), np.empty(0, dtype=np.int64)
+    ahead, valid, longest, centre, radius, halvings = lengths.sum(), 0.0, np.inf, 0.0, 0.0, 0
     for step in range(len(lengths)):
-        _combine(stencil, factors[step], centre, sides)
-        pieces = int(lengths[step] / longest) + 1
-        time = lengths[step] / pieces
-        weights = _coefficients(time * radius, -time * centre)
-        # Until here the terms may still be growing, however small they are.
-        least_terms = time * np.hypot(radius, centre)
-        for _ in range(pieces):
-            _begin_series(len(stencil.states), blocks.bounds, weights[0], work)
-            current, previous, small_terms = work[1], work[2], 0
-            for n in range(1, len(weights)):
-                scale, arrays = (1.0 if n == 1 else 2.0) / radius, (current, previous, result)
-                norm = _next_term(stencil, blocks, sides, scale, weights[n], arrays)
-                current, previous = previous, current
-                if not abs(weights[n]) * norm * _ROUNDING < tolerance:
-                    return False
-                small = n >= least_terms and abs(weights[n]) * norm < tolerance
-                small_terms = small_terms + 1 if small else 0
-                if small_terms == 2:
-                    break
-            if small_terms < 2:
+        left = lengths[step]
+        while left > 0:
+            time = left / np.ceil(left / longest) if valid > 0 else np.inf
+            if time > valid * (1 + 1e-9):
+                sizes = _sizes(live, places, work[0], least)
+                plan = planned(chart, sizes, strict / least, max(ahead, left))
+                for at in _vectors(live & ~plan.live).ravel():
+                    store_at(work[0], at, filled(0.0))
+                live[:], valid, centre, radius = plan
+                places, program = _vectors(live), _program(stencil, live)
+                if not len(program):
+                    return True
+                longest = valid / 2**halvings
+                time = left / np.ceil(left / longest)
+            _combine(stencil, factors[step], centre, sides)
+            if _series(stencil, program, places, sides, (time, centre, radius, tolerance), work):
+                left, ahead, valid = left - time, ahead - time, valid - time
+            elif halvings == _MOST_HALVINGS:
                 return False
-    _copy(stencil.states, blocks, lengths.sum(), operators[1], result, False)
+            else:
+                longest, halvings = time / 2, halvings + 1
     return True
 
 
 @compiled
-def block_norms(operator: Any, sector: Any, sectors: int) -> Any:
-    """Return the norm of each block [sector, sector] of an operator."""
-    squares = np.zeros((sectors, sectors))
-    for i in range(len(sector)):
-        for j in range(len(sector)):
-            value = operator[i, j]
-            if value != 0:
-                squares[sector[i], sector[j]] += value.real**2 + value.imag**2
-    return np.sqrt(squares)
+def put(states: Any, operator: Any, held: Any) -> Any:
+    """Copy an operator into the kernel's memory; return its live tiles."""
+    plane = len(states)
+    live = np.zeros((plane // SLICE, plane // SLICE), dtype=np.bool_)
+    for row in range(plane):
+        for column in range(plane):
+            i, j = states[row], states[column]
+            if min(i, j) >= 0 and operator[i, j] != 0:
+                at = _place(plane, row, column)
+                held[at], held[at + plane] = operator[i, j].real, operator[i, j].imag
+                live[row // SLICE, column // SLICE] = True
+    return live
+
+
+@compiled
+def take(states: Any, live: Any, held: Any, turns: Any, operator: Any) -> None:
+    """Copy the live tiles into an operator, with each slice turned by its phase factor."""
+    plane = len(states)
+    for row in range(plane):
+        for other in range(len(live)):
+            if states[row] >= 0 and live[row // SLICE, other]:
+                turn = turns[row // SLICE] * np.conj(turns[other])
+                for column in range(SLICE * other, SLICE * (other + 1)):
+                    if states[column] >= 0:
+                        at = _place(plane, row, column)
+                        value = complex(held[at], held[at + plane])
+                        operator[states[row], states[column]] = turn * value

@@ -133,8 +133,8 @@ def _sum_nodes(
 
     def compute(ks: Floats) -> list[Operators]:
         with serial_blas:
-            # The bases lie one inside the other, so their sizes and sectors tell them apart.
-            sizes = [(system_at(k).size, system_at(k).sectors) for k in ks]
+            # The bases lie one inside the other, so their sizes and jumps tell them apart.
+            sizes = [(system_at(k).size, len(system_at(k).jumps)) for k in ks]
             evolutions = {
                 size: evolution_of(model, system_at(k), record, largest_k=k, adjoint=adjoint)
                 for size, k in dict(zip(sizes, ks, strict=True)).items()

@@ -105,7 +105,7 @@ class ReadoutModel(Model):
     def _variant(self, **changes: object) -> Self:
         readout = copy.copy(self.source)  # Not replace(), which would repeat its warnings.
         vars(readout).update(changes)
-        return type(self)(readout)
+        return dataclasses.replace(self, source=readout)
 
     @functools.cached_property
     def detection(self) -> Detection:

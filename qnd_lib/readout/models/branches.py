@@ -7,17 +7,15 @@ It widens for as long as the strongest link outside it changes the run.
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.stats import poisson
 
 from ..grids import Floats, subdivide
 from ..seam import EXACT_TOLERANCE, FULL_FROM, Solver, Trial
 from ..system import MAX_STATES, Matrix, Operators, System
+from .coherent import most_photons, photon_law
 from .reduction import Reduction, joined
 from .transitions import Integers, Link, Transitions, dressed_states
 
@@ -32,7 +30,9 @@ _AT_TOP_LEVELS = 1e-5
 _OVERRATED = 30.0
 #: The Stark phase, in radians, from which a link outside the window is tried.
 _TRIED_PHASE = 1e-3
-#: Intervals of the pulse, and of the ring-down, that each have their own occupied states.
+#: The relative error that a link may leave, where the leakage is all that is asked for.
+_LEAKAGE_PRECISION = 0.01
+#: Intervals of the pulse, and of the ring-down, in each of which the run is sampled.
 _PULSE_INTERVALS, _RING_DOWN_INTERVALS = 8, 5
 _SAMPLES_PER_INTERVAL = 2
 #: Dressed states beyond those in use, into which the golden rule looks.
@@ -105,6 +105,7 @@ class BranchSearch:
 
     def __init__(self, model: "CircuitModel", solve: Solver, start: Floats) -> None:
         self.model, self.readout, self.solve = model, model.source, solve
+        self.tolerance = model.tolerance
         inputs = np.vstack([np.eye(2, len(start)), start])
         self.inputs = inputs[inputs.any(axis=1)]
         self.end = end = model.drive.pulse().end
@@ -113,30 +114,25 @@ class BranchSearch:
         length = self.readout.duration
         ringing = np.arange(1, _RING_DOWN_INTERVALS) ** 1.5 / self.width + length
         ringing = ringing[ringing < end - 0.5 / self.width]
-        self.edges = np.union1d(np.linspace(0, length, _PULSE_INTERVALS + 1), [*ringing, end])
+        edges = np.union1d(np.linspace(0, length, _PULSE_INTERVALS + 1), [*ringing, end])
         self.photons, self._photons_found = model.linear_photons(), 0
         # A shaped pulse may peak anywhere.
         turns = np.flatnonzero(np.diff(np.diff(self.photons.max(axis=0)) > 0))[:64] + 2
         times = [
-            subdivide(self.edges, np.diff(self.edges) / _SAMPLES_PER_INTERVAL),
+            subdivide(edges, np.diff(edges) / _SAMPLES_PER_INTERVAL),
             model.drive.checkpoints(1),
             turns * model.drive.span / self.photons.shape[1],
         ]
         ordered = np.sort(np.concatenate(times)).clip(0, end)
         self.times = ordered[np.diff(ordered, prepend=-np.inf) > 1e-9 * end]
         self.times[-1] = end
-        reached = np.maximum.accumulate(self.photons.max(axis=0))
-        reached = np.interp(self.edges[1:], np.linspace(0, model.drive.span, len(reached)), reached)
-        #: Photons that the trial does not expect to reach by the end of each interval.
-        self._walls = poisson.isf(1e-10, 1.2 * reached + 0.1).astype(int) + 3
-        self._walls[reached > 0.9 * reached[-1]] = _MOST_BARE_STATES
 
     def trial(self) -> Trial:
         """Converge all three, and return the result."""
         photons = _NONLINEAR_GAIN * self.photons
-        count = int(poisson.isf(EXACT_TOLERANCE, photons.max() + 1e-3)) + 2
+        count = most_photons(photons.max() + 1e-3, self.tolerance) + 2
         count, branches = min(count, self.readout.fock or count), self.inputs.shape[1]
-        linear = poisson.pmf(np.arange(count), photons[:, ::4, None]).mean(axis=1)
+        linear = photon_law(np.arange(count), photons[:, ::4, None]).mean(axis=1)
         dwell = np.vstack([linear, self.inputs[-1, 2:, None] * linear.mean(axis=0)]) * self.end
         levels = self.readout.levels or max(self.model.first_levels, branches + 2)
         counts = self._counts(dwell / self.end)
@@ -159,8 +155,18 @@ class BranchSearch:
 
     def _outside(self, run: _Run) -> list[Link]:
         """Return the links that the run lacks, and that may matter."""
-        links = run.moves.links(run.dwell, self.strength, self.width, EXACT_TOLERANCE)
-        return [link for link in links if link.phase > _TRIED_PHASE and run.lacks(link)]
+        links = run.moves.links(run.dwell, self.strength, self.width, self.tolerance)
+        links = [link for link in links if link.phase > _TRIED_PHASE and run.lacks(link)]
+        if not self.model.leakage_only:
+            return links
+        least = _LEAKAGE_PRECISION * run.final[:2, 2:].sum()
+        # A link moves a resonance by its Stark shift, and one to a higher branch also leaks itself.
+        return [
+            link
+            for link in links
+            if link.phase > _LEAKAGE_PRECISION * self.width * self.end
+            or (link.high > 1 and link.transfer > least)
+        ]
 
     def _least(self, levels: int, tolerance: float) -> Floats:
         """Return the population [branch, 1] that matters.
@@ -173,7 +179,7 @@ class BranchSearch:
 
     def _counts(self, populations: Floats) -> Integers:
         """Return the states of each branch that hold these populations, and two to spare."""
-        counts = (_tails(populations) > self._least(len(populations), EXACT_TOLERANCE)).sum(axis=1)
+        counts = (_tails(populations) > self._least(len(populations), self.tolerance)).sum(axis=1)
         return np.minimum(counts + 2 * (counts > 0), self.readout.fock or MAX_STATES)
 
     def _transitions(self, counts: Integers) -> Transitions:
@@ -216,7 +222,7 @@ class BranchSearch:
             found = moves.links(dwell, self.strength, self.width, WINDOW_TOLERANCE)
             window = self._first_window(counts)
             links += tuple(link for link in found if link.mismatch <= window and link not in links)
-            total = np.maximum(dwell.sum(axis=1), 10 * EXACT_TOLERANCE * self.end)
+            total = np.maximum(dwell.sum(axis=1), 10 * self.tolerance * self.end)
             same = run is not None and np.array_equal(counts, run.counts)
             if (
                 run
@@ -237,46 +243,28 @@ class BranchSearch:
     ) -> _Run:
         """Run the master equation, with the jumps that matter for a ``total`` dwell on a branch."""
         basis = np.arange(moves.photons) < counts[:, None]
-        occupied = basis & (np.arange(moves.photons) < self._walls[:, None, None])
-        reduction = Reduction(moves, links, self.edges, occupied)
-        system = reduction.system(self.model.drive, basis * total[:, None], EXACT_TOLERANCE / 5)
+        reduction = Reduction(moves, links, basis)
+        system = reduction.system(self.model.drive, basis * total[:, None], self.tolerance / 5)
         states = system.prepared(self.inputs[:, None] * np.eye(self.inputs.shape[1]))
         populations = np.zeros((len(self.inputs), len(self.times), *basis.shape))
         fields = np.zeros(populations.shape[:2], dtype=complex)
         rows, columns = np.nonzero(system.mode)
-        for at, now in enumerate(self.solve(system, states, self.times, EXACT_TOLERANCE / 100)):
+        for at, now in enumerate(self.solve(system, states, self.times, self.tolerance / 100)):
             populations[:, at, reduction.kept] = np.einsum("kii->ki", now).real.clip(0)
             fields[:, at] = now[:, columns, rows] @ system.mode[rows, columns]
-        intervals = np.searchsorted(self.edges[1:-1], self.times - 1e-9 * self.end)
-        at_wall = np.arange(moves.photons) == self._walls[intervals, None] - 1
-        if (populations.sum(axis=2) * at_wall).max() > EXACT_TOLERANCE / 10:
-            self._walls = 2 * self._walls
-            return self._run(moves, counts, links, total)
         field = np.trapezoid(fields, self.times) / self.end
         return _Run(moves, counts, links, self.times, populations, field)
 
-    def _occupied(self, run: _Run, tolerance: float) -> Iterator[NDArray[np.bool_]]:
-        """Yield the states [branch, n] of each interval: all but the tails, and one more.
-
-        What a state holds when it is dropped is lost, so it stays until it is emptier than any
-        that matter.
-        """
-        basis = np.arange(run.peaks.shape[1]) < run.counts[:, None]
-        least, entered = self._least(len(basis), tolerance), np.zeros_like(basis)
-        bounds = np.abs(self.times[:, None] - self.edges).argmin(axis=0)
-        for first, last in itertools.pairwise(bounds):
-            now = run.populations[:, first : last + 1]
-            above, below = _tails(now).max(axis=(0, 1)), now.cumsum(axis=-1).max(axis=(0, 1))
-            entered |= above > least
-            core = entered & (above > tolerance) & (below > tolerance / 10)
-            wider = core.copy()
-            wider[:, 1:] |= core[:, :-1]
-            wider[:, :-1] |= core[:, 1:]
-            yield wider & basis
-
     def _pruned(self, run: _Run, tolerance: float) -> System:
-        occupied = np.array(list(self._occupied(run, tolerance)))
-        reduction = Reduction(run.moves, run.links, self.edges, occupied)
+        """Return the system on all states but the tails, and one more at either end."""
+        above = _tails(run.populations).max(axis=(0, 1))
+        below = run.populations.cumsum(axis=-1).max(axis=(0, 1))
+        core = (above > self._least(len(above), tolerance)) & (below > tolerance / 10)
+        basis = core.copy()
+        basis[:, 1:] |= core[:, :-1]
+        basis[:, :-1] |= core[:, 1:]
+        basis &= np.arange(core.shape[1]) < run.counts[:, None]
+        reduction = Reduction(run.moves, run.links, basis)
         return reduction.system(self.model.drive, run.dwell, tolerance / 5)
 
     def _full_cutoffs(self, run: _Run) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A transmon as it is built: a cosine well, charge coupling, and an optional Purcell filter."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..grids import Floats
-from ..seam import Solver, Trial
+from ..seam import EXACT_TOLERANCE, Solver, Trial
 from .base import TURN_PER_STEP, ReadoutModel
 from .branches import BranchSearch
 from .spectrum import BareCircuit, dressed_spectrum, josephson_and_charging
@@ -21,6 +22,9 @@ class CircuitModel(ReadoutModel):
 
     anharmonic = True
     junction = True
+    #: The population from which a state matters, and whether the leakage is all that is asked for.
+    tolerance: float = EXACT_TOLERANCE
+    leakage_only = False
 
     @functools.cached_property
     def circuit(self) -> BareCircuit:
@@ -71,3 +75,11 @@ class CircuitModel(ReadoutModel):
 
     def converge(self, solve: Solver, start: Floats) -> Trial:
         return BranchSearch(self, solve, start).trial()
+
+
+@dataclasses.dataclass(frozen=True)
+class CircuitLeakage(CircuitModel):
+    """The circuit on a basis that gives its leakage to about one part in a hundred, and no more."""
+
+    tolerance: float = EXACT_TOLERANCE
+    leakage_only = True

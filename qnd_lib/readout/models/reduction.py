@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from ..grids import Floats
-from ..system import Matrix, Operators, Sectors, System
+from ..system import Matrix, Operators, System
 from .pulse import Drive, drive_frequency
 from .transitions import Integers, Link, Transitions
 
@@ -35,18 +35,16 @@ def joined(levels: int, links: Iterable[Link]) -> tuple[Integers, Integers]:
 
 
 class Reduction:
-    """The equations on the states that are ``occupied[interval, branch, n]`` between ``times``."""
+    """The equations on the states of a ``basis[branch, n]``, and the first of each branch."""
 
-    def __init__(
-        self, moves: Transitions, links: Iterable[Link], times: Floats, occupied: NDArray[np.bool_]
-    ) -> None:
-        kept = np.asarray(occupied.any(axis=0))
+    def __init__(self, moves: Transitions, links: Iterable[Link], basis: NDArray[np.bool_]) -> None:
+        kept = basis.copy()
         kept[: max(2, np.flatnonzero(kept.any(axis=1))[-1] + 1), 0] = True
         self.moves, self.kept = moves, kept
         self.level, self.photons = np.nonzero(kept)
         sector, self._first_quanta = joined(len(kept), links)
         self.quanta = self._first_quanta[self.level] + self.photons
-        self.sectors = Sectors(sector[self.level], times, occupied[:, kept])
+        self.sectors = sector[self.level]
 
         self._inside = kept.ravel()[moves.source] & kept.ravel()[moves.target]
         number = np.cumsum(kept) - 1
@@ -54,7 +52,7 @@ class Reduction:
             number[at[self._inside]] for at in (moves.source, moves.target)
         )
         self._lost = self.quanta[self._columns] - self.quanta[self._rows]
-        self._within = self.sectors.sector[self._columns] == self.sectors.sector[self._rows]
+        self._within = self.sectors[self._columns] == self.sectors[self._rows]
         # Weak paths interfere with strong ones, so a sector keeps all its elements, linked or not.
         self._resonant = self._within & (self._lost == 1) & (moves.released[self._inside] > 0)
 
@@ -69,7 +67,7 @@ class Reduction:
         lost, levels = self._lost - self._lost.min(), len(self.kept)
         diagonal = (lost * levels + self.level[rows]) * levels + self.level[columns]
         used = np.bincount(diagonal, dwell[self.kept][columns] * elements**2)[diagonal] > least
-        sector = self.sectors.sector
+        sector = self.sectors
         part = lost * levels**2 + ~self._within * (sector[rows] * levels + sector[columns])
         for key in np.unique(part[used]):
             at = used & (part == key) & (elements != 0)
@@ -88,7 +86,7 @@ class Reduction:
         """Return the system, with the jumps that move more than ``least`` in this ``dwell``."""
         moves, frequency = self.moves, drive_frequency(self.moves.readout)
         energies = moves.energies[self.kept] - frequency * self.quanta
-        sector = self.sectors.sector
+        sector = self.sectors
         fastest = max(np.ptp(energies[sector == each]) for each in np.unique(sector))
         # As in the other models, e is analysed in a frame that takes one quantum out of it.
         turning = frequency * (1 - self._first_quanta[1]) * (self.level == 1)
