@@ -42,6 +42,8 @@ A device file, with measured numbers (the page "Your real chip" has all):
 """
 
 _FEW_PHOTONS = 10
+#: How far the instrument's leakage may be from the check's, for one and the same readout.
+_ENGINE_ERROR = 2e-5
 _CONVENTIONS = (
     "Here the resonances are 2χ apart, η = 1 at the quantum limit, and F = 1 − [P(1|g) + P(0|e)]/2."
 )
@@ -100,13 +102,13 @@ def record(setup: "Setup", instrument: "ExactInstrument", aloud: bool) -> dict[s
         result |= {"device": setup.to_dict(), "derived": setup.derived(), "notes": notes}
     if aloud:
         click.echo("\n".join(_instrument_lines(setup, result)))
-    result |= _ionization(setup, readout.to_dict())
+    result |= _ionization(setup, readout.to_dict(), instrument.leakage)
     for line in _last_lines(result) if aloud else ():
         click.echo(line)
     return result
 
 
-def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
+def _ionization(setup: "Setup", readout: dict[str, Any], own: float) -> dict[str, Any]:
     """Return the keys of the check on ionization, which are None for a model that has none."""
     import qnd_lib as qnd
 
@@ -123,7 +125,10 @@ def _ionization(setup: "Setup", readout: dict[str, Any]) -> dict[str, Any]:
         worst = qnd.exact_instrument(moved)
         at_worst = {key: getattr(worst, key) for key in ("fidelity", "qndness", "destructiveness")}
     details = found.to_dict() | {"at_worst": at_worst}
-    return {"leakage_range": list(found.leakage_range), "ionization": details}
+    least, most = found.leakage_range
+    if least - _ENGINE_ERROR < own < most + _ENGINE_ERROR:
+        least, most = min(least, own), max(most, own)
+    return {"leakage_range": [least, most], "ionization": details}
 
 
 def _device_lines(device: dict[str, Any], derived: dict[str, float]) -> Iterator[str]:

@@ -20,7 +20,16 @@ CHIP = qnd.Readout(**CASES["slow_25_photons"]["readout"])
 #: That chip's photons and its pulse in ns.
 PHOTONS, LENGTH = 25, 720
 #: Photons, ns, and the coupling relative to that chip's.
-GROWTH = [(5, 720, 1), (25, 180, 1), (25, 2880, 1), (50, 800, 1), (75, 720, 0.5), (150, 720, 0.5)]
+GROWTH = [
+    (5, 720, 1),
+    (25, 180, 1),
+    (25, 720, 1),
+    (25, 2880, 1),
+    (50, 800, 1),
+    (75, 720, 0.5),
+    (150, 720, 0.5),
+]
+GROWTH += [(100, 720, 1), (150, 720, 1)]
 
 
 def afresh(readout):
@@ -105,4 +114,14 @@ def growth(points=GROWTH):
     for photons, length, coupling in points:
         seconds, instrument = afresh(readout := variant(photons, length, coupling))
         kappa_t, states = f"{readout.kappa * readout.duration:.1f}", system_of(readout).size
-        yield photons, kappa_t, coupling, f"{seconds:.2f}", states, f"{instrument.leakage:.0e}"
+        check, found = timed(qnd.ionization, readout, warn=False)
+        leakages = (f"{each:.1e}" for each in (instrument.leakage, found.leakage_range[1]))
+        yield (
+            photons,
+            kappa_t,
+            coupling,
+            f"{seconds:.2f}",
+            states,
+            f"{check / seconds:.1f}",
+            *leakages,
+        )

@@ -149,7 +149,8 @@ def circuit():
 
 
 def circuit_growth():
-    heading("Growth of a circuit's cost", "photons", "κT", "g", "CPU (s)", "states", "leakage")
+    columns = ("CPU (s)", "states", "ionization check (instruments)", "leakage", "greatest")
+    heading("Growth of a circuit's cost", "photons", "κT", "g", *columns)
     for cells in circuits.growth():
         row(*cells)
 

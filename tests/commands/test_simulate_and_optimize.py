@@ -65,7 +65,7 @@ def test_a_measured_chip_is_checked_for_ionization():
     result = run(line, chip, "--json")
     found = json.loads(result.stdout)
     least, most = found["leakage_range"]
-    assert least <= found["leakage"] + 1e-6 < 1e-5 < 1e-3 < most
+    assert least <= found["leakage"] < 1e-5 < 1e-3 < most
     assert found["ionization"]["at_worst"]["qndness"] < found["qndness"]
     assert result.stderr.startswith("Warning: ionization leaks")
     assert "e crosses level 5" in result.stderr

@@ -24,6 +24,8 @@ _GROWTH_PER_CALL = 8.0
 #: A coherence within a sector is dropped below this factor times the root of the tolerance, since
 #: it acts on the populations in second order.
 _COHERENCE = 2.0
+#: A tolerance at which that error is already far below that of the reduced equations.
+_FINEST = 1e-8
 
 
 class SectorEvolution(Evolution):
@@ -81,7 +83,7 @@ class SectorEvolution(Evolution):
         """Yield the time that has passed after each call of the kernel."""
         tables = np.diff(self._edges), np.stack([self._factors(k), self._factors(-np.conj(k))], 1)
         series = tolerance / max(1.0, len(self._edges) / 100)
-        tolerances = series, tolerance, _COHERENCE * np.sqrt(tolerance)
+        tolerances = series, tolerance, _COHERENCE * np.sqrt(max(tolerance, _FINEST))
         stencil, order = self._layout.stencil, -1 if self.adjoint else 1
         for first, last in self._calls:
             steps = tuple(np.ascontiguousarray(table[first:last][::order]) for table in tables)
