@@ -9,9 +9,12 @@ import release
 from peers import timed
 
 import qnd_lib as qnd
+from qnd_lib.parallel import run_tasks
+from qnd_lib.readout.design.offset_charge import own_leakage
 from qnd_lib.readout.detectors import model_of
 from qnd_lib.readout.exact.transform import Transform, map_transform
 from qnd_lib.readout.exact.trial import converge
+from qnd_lib.readout.models.circuit import CircuitLeakage
 from qnd_lib.readout.seam import EXACT_TOLERANCE
 
 FILE = Path(__file__).parents[1] / "readout" / "reference_circuits.json"
@@ -125,3 +128,35 @@ def growth(points=GROWTH):
             f"{check / seconds:.1f}",
             *leakages,
         )
+
+
+def random_chip(seed):
+    """Return a filtered chip of usual numbers; every third has its qubit above the cavity."""
+    uniform, above = np.random.default_rng(seed).uniform, seed % 3 == 0
+    cavity = uniform(4600, 5200) if above else uniform(6800, 7400)
+    return qnd.Device(
+        qubit_mhz=cavity + uniform(1000, 1600) if above else uniform(4200, 5500),
+        anharmonicity_mhz=-uniform(200, 330),
+        cavity_mhz=cavity,
+        chi_mhz=uniform(0.7, 2),
+        kappa_mhz=uniform(3, 6),
+        filter_mhz=300,
+        own_t1_us=60,
+        photons=uniform(2, 9),
+        duration_ns=300,
+        reset_ns=150,
+    )
+
+
+def against_a_grid(seeds=range(100, 130)):
+    """Yield the greatest leakage that the check finds, and that on a grid of 51 offset charges."""
+
+    def leakage(readout):
+        return own_leakage(CircuitLeakage(readout, 3e-6))
+
+    for seed in seeds:
+        readout = random_chip(seed).readout
+        found = qnd.ionization(readout, photons=10, warn=False)
+        grid = [readout.replace(offset_charge=x) for x in np.linspace(0, 0.5, 51)]
+        greatest = max(run_tasks(leakage, grid, local=True))
+        yield seed, len(found.leakages), f"{found.leakage_range[1]:.1e}", f"{greatest:.1e}"

@@ -155,6 +155,12 @@ def circuit_growth():
         row(*cells)
 
 
+def offset_charges():
+    heading("The ionization check against a grid", "chip", "charges", "check", "grid")
+    for cells in circuits.against_a_grid():
+        row(*cells)
+
+
 def against_release():
     heading(f"Against {release.COMMIT}", "readout", "engine", "ratio of times", "difference")
     for cells in release.rows():
@@ -246,6 +252,7 @@ PARTS = {
     "open-system": open_system,
     "circuit": circuit,
     "circuit-growth": circuit_growth,
+    "offset-charges": offset_charges,
     "release": against_release,
     "fits": fitting,
     "chip": whole_chip,

@@ -116,6 +116,14 @@ def test_the_map_is_of_the_right_size_on_a_resonance_and_empty_beside_it():
     assert np.ravel(star.get_data()) == pytest.approx([4240, 5])
 
 
+@pytest.mark.parametrize("qubit_mhz", [4220, 4234])
+def test_the_map_holds_what_leaks_where_branches_only_come_close(qubit_mhz):
+    chip = CHIP.replace(offset_charge=0.25, qubit_mhz=qubit_mhz)
+    assert not branches_of(circuit_of(chip.readout), 20).crossings
+    ratio = qnd.leakage_map(chip, [qubit_mhz], [5]).item() / module.own_leakage(chip.readout)
+    assert 1 / 3 < ratio < 3
+
+
 def test_the_figure_shows_every_exact_leakage(found):
     charges, _ = plots.branch_figure(found).axes[1].lines[0].get_data()
     assert list(charges) == list(found.leakages)

@@ -8,7 +8,9 @@ n and n + 1, and the angle by which a† shows them to have turned, give its pla
 import cmath
 import dataclasses
 import functools
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from ...parallel import serial_blas
 from ..grids import Floats, midpoints
 from ..models.circuit import CircuitModel
 from ..models.coherent import photon_law
-from ..models.spectrum import BareCircuit, dressed_spectrum, raised
+from ..models.spectrum import BareCircuit, Spectrum, dressed_spectrum, raised
 from ..parameters import Readout
 
 #: Transmon levels kept above the top of the cosine well, and the top ones that feel that cut.
@@ -46,11 +48,17 @@ class Crossing:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Branches:
-    """``energies[j, n]`` and ``mean_level[j, n]`` of each branch, and the crossings of g and e."""
+    """``energies[j, n]`` and ``mean_level[j, n]`` of each branch, and the crossings of g and e.
+
+    Where a branch is close but does not cross, ``spill[g or e, level, n]`` is |⟨level|a|j, n⟩|²,
+    and ``distance`` is that of the two branches.
+    """
 
     energies: Floats
     mean_level: Floats
     crossings: tuple[Crossing, ...]
+    spill: Floats
+    distance: Floats
 
     def first_crossing(self, branch: int, kappa: float, chance: float) -> Crossing | None:
         """Return the first crossing that a freely decaying field would take with this chance."""
@@ -66,8 +74,9 @@ def circuit_of(readout: Readout, offset_charge: float | None = None) -> BareCirc
     return dataclasses.replace(circuit, offset_charge=offset_charge)
 
 
-def _crossings(energies: Floats, states: Floats, branch: int, level: int) -> list[Crossing]:
-    ours, theirs = energies[branch], energies[level]
+def _meeting(spectrum: Spectrum, branch: int, level: int) -> tuple[list[Crossing], Floats]:
+    """Return the crossings of two branches, and their spill and distance at each photon number."""
+    ours, theirs, states = spectrum.energies[branch], spectrum.energies[level], spectrum.states
     spacing = ours[1] - ours[0]
     n = np.arange(len(ours) - 1)
     m = np.rint(np.interp(ours[:-1], theirs, np.arange(len(theirs)))).astype(int)
@@ -83,7 +92,7 @@ def _crossings(energies: Floats, states: Floats, branch: int, level: int) -> lis
     place, gap = -(before / step).real, np.abs((before * after.conj()).imag) / np.abs(step)
     follows = (np.diff(n, prepend=-2) == 1) & (np.diff(m, prepend=-2) == 1)
     was_ahead = np.where(follows, np.roll(place, 1) >= 1, place >= 0)
-    return [
+    found = [
         Crossing(
             branch,
             level,
@@ -94,6 +103,15 @@ def _crossings(energies: Floats, states: Floats, branch: int, level: int) -> lis
         )
         for i in np.flatnonzero(was_ahead & (place > -1) & (place < 1))
     ]
+    # Parallel branches have a least distance too, but only a true wide crossing mixes them.
+    mixed = spectrum.mean_level[branch] > branch + 0.4
+    found = [c for c in found if c.gap < 2 * c.slope or mixed[math.ceil(c.photons)]]
+    nearness = np.zeros((2, len(ours)))
+    nearness[:, n + 1] = elements[0, 1] ** 2, np.minimum(np.abs(before), np.abs(after))
+    for crossing in found:
+        distance = np.abs(np.arange(len(ours)) - crossing.photons)
+        nearness[0, distance < 2 + crossing.gap / crossing.slope] = 0
+    return found, nearness
 
 
 @functools.lru_cache(maxsize=256)
@@ -103,18 +121,13 @@ def branches_of(circuit: BareCircuit, photons: int) -> Branches:
     levels = min(in_the_well, 30) + _ABOVE_THE_WELL
     with serial_blas:
         spectrum = dressed_spectrum(circuit, levels, photons + 1)
-    kept, mean_level = levels - _SPOILED, spectrum.mean_level
-    found = [
-        crossing
-        for branch in (0, 1)
-        for level in range(2, kept)
-        for crossing in _crossings(spectrum.energies, spectrum.states, branch, level)
-        # Parallel branches have a least distance too, but only a true wide crossing mixes them.
-        if crossing.gap < 2 * crossing.slope
-        or mean_level[branch, math.ceil(crossing.photons)] > branch + 0.4
-    ]
+    kept, found = levels - _SPOILED, []
+    nearness = np.zeros((2, 2, kept, photons + 1))
+    for branch, level in itertools.product((0, 1), range(2, kept)):
+        crossings, nearness[:, branch, level] = _meeting(spectrum, branch, level)
+        found += crossings
     found.sort(key=lambda crossing: crossing.photons)
-    return Branches(spectrum.energies[:kept], mean_level[:kept], tuple(found))
+    return Branches(spectrum.energies[:kept], spectrum.mean_level[:kept], tuple(found), *nearness)
 
 
 def photons_reached(mean: float) -> int:
@@ -146,26 +159,31 @@ def photon_paths(readout: Readout, branches: Branches, scale: float = 1) -> tupl
     return times, paths
 
 
-def transitions(readout: Readout, branches: Branches, scale: float = 1) -> dict[Crossing, float]:
-    """Estimate the chance that the pulse and its ring-down take each crossing.
+class Estimate(NamedTuple):
+    """The ``leakage``, a mean over g and e, and the ``chances`` that each crossing is taken."""
+
+    leakage: float
+    chances: dict[Crossing, float]
+
+
+def estimate_of(readout: Readout, branches: Branches, scale: float = 1) -> Estimate:
+    """Estimate what the pulse and its ring-down leak.
 
     The photon number has Poisson's law around |α(t)|². It passes a crossing at n as often as the
     probability of n times its speed, κn + |d|α|²/dt|, and each time with Landau and Zener's chance.
+    Where branches only come close, each lost photon may spill over, unless their distance is
+    within the linewidth and they have no time to mix.
     """
-    if not branches.crossings:
-        return {}
     times, paths = photon_paths(readout, branches, scale)
     means, drifts = (paths[:, 1:] + paths[:, :-1]) / 2, np.abs(np.diff(paths) / np.diff(times))
-    chances = {}
+    photons, squares = np.arange(branches.spill.shape[-1]), branches.distance**2
+    dwell = np.diff(times) @ photon_law(photons, means[..., None])
+    spill = branches.spill * squares / (squares + readout.kappa**2 * photons.clip(1))
+    kept, chances = np.exp(-readout.kappa * np.einsum("jn,jln->j", dwell, spill)), {}
     for crossing in branches.crossings:
         mean, n = means[crossing.branch], crossing.photons
         speed = readout.kappa * n + drifts[crossing.branch]
         passages = photon_law(n, mean) * speed * np.diff(times)
         chances[crossing] = float(-np.expm1(-passages @ crossing.chance(speed)))
-    return chances
-
-
-def estimated_leakage(chances: dict[Crossing, float]) -> float:
-    """Return the mean, over g and e, of the chance that one of the crossings is taken."""
-    kept = [math.prod(1 - p for c, p in chances.items() if c.branch == j) for j in (0, 1)]
-    return 1 - sum(kept) / 2
+        kept[crossing.branch] *= 1 - chances[crossing]
+    return Estimate(float(1 - kept.mean()), chances)

@@ -17,8 +17,7 @@ from .crossings import (
     Crossing,
     branches_of,
     circuit_of,
-    estimated_leakage,
-    transitions,
+    estimate_of,
 )
 from .device import Device
 from .offset_charge import WORTH_A_WARNING, own_leakage, spectrum_for, survey_of
@@ -199,12 +198,13 @@ def ionization(
 
 
 def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
-    """Estimate the leakage [qubit_mhz, photons] from the crossings of the spectrum alone.
+    """Estimate the leakage [qubit_mhz, photons] from the spectrum alone.
 
     Each is passed as in Landau and Zener's formula, by a Poisson law of photons around the mean
-    field. This shows where the resonances lie at the device's offset charge, but not what leaks
-    where branches only come close; :func:`ionization` gives exact values. All else stays as the
-    device has it, χ or g among it. It is NaN where no dispersive circuit has these numbers.
+    field, and branches that only come close add what lost photons carry over. This shows where the
+    resonances lie at the device's offset charge. It is often within a factor of three, but can be
+    far too high at a wide crossing; :func:`ionization` solves the master equation. All else stays
+    as the device has it, χ or g among it. It is NaN where no dispersive circuit has these numbers.
     """
     import xarray as xr
 
@@ -223,6 +223,6 @@ def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
             branches = branches_of(circuit_of(brightest), spectrum_for(brightest)[0])
             for at, mean in enumerate(means):
                 scale = math.sqrt(mean / means[-1])
-                row[at] = estimated_leakage(transitions(brightest, branches, scale))
+                row[at] = estimate_of(brightest, branches, scale).leakage
     coordinates = {"qubit_mhz": frequencies, "photons": means}
     return xr.DataArray(values, coordinates, name="leakage", attrs={"basis": "estimate"})

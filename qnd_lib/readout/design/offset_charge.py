@@ -22,12 +22,12 @@ from ..parameters import Readout
 from ..seam import EXACT_TOLERANCE, Model
 from .crossings import (
     Crossing,
+    Estimate,
     branches_of,
     circuit_of,
-    estimated_leakage,
+    estimate_of,
     photon_paths,
     photons_reached,
-    transitions,
 )
 
 #: Leakage from which a warning is given, and below which a crossing is not worth a search.
@@ -36,6 +36,10 @@ WORTH_A_WARNING, _NEGLIGIBLE = 1e-3, 1e-6
 _FAINT = 1e-4
 #: The share of the estimated leakage from which a state matters.
 _UNSEEN = 2e-4
+#: The factor by which an estimate may be too high.
+_ESTIMATE_ERROR = 30.0
+#: The range of n_g in which to look for a top where branches only come close.
+_NEAR_MISS_WIDTH = 0.02
 #: Solutions of the master equation that one check may use.
 MOST_RUNS = 10
 #: Beyond this photon number a run on a resonance is dear, and the estimate alone finds its top.
@@ -127,49 +131,62 @@ class Survey:
     def __init__(self, readout: Readout) -> None:
         self.readout, self.ring_down = readout, readout.reset_time
         self.photons, self.peak = spectrum_for(readout)
-        self.chances = functools.cache(self._chances)
+        self._estimate_at = functools.cache(self._estimated)
         self.found: dict[float, float] = {}
         self.estimated: set[float] = set()
         own = _folded(readout.offset_charge)
-        resonant = _resonant_charges(readout, self.photons, (self.peak / 2, self.peak))
+        cheap = self.photons <= _CHEAP_PHOTONS
+        means = (self.peak / 2, self.peak, *[self.peak + 2 * math.sqrt(self.peak)] * cheap)
+        resonant = _resonant_charges(readout, self.photons, means)
         charges = (own, *_NODES.tolist(), *(round(x, 4) for x in resonant))
         estimates = {charge: self.estimate(charge) for charge in charges}
-        if max(estimates.values()) > WORTH_A_WARNING / 2 and self.photons > _CHEAP_PHOTONS:
-            self._climb(estimates, self.estimate, len(estimates) + 4)
-        ranked = sorted(estimates, key=estimates.__getitem__, reverse=True)
-        if (crossing := self.cause(ranked[0])) and estimates[ranked[0]] > _FAINT:
-            decays = 2 + math.log(max(1, self.peak / crossing.photons))
+        for peak in self._peaks(estimates)[: 5 if cheap else 1]:
+            if max(peak.values()) > _FAINT:
+                self._climb(peak, self.estimate, len(peak) + 4)
+                estimates |= peak
+        tops = [max(peak, key=peak.__getitem__) for peak in self._peaks(estimates)]
+        worst = max(estimates, key=estimates.__getitem__)
+        if estimates[worst] > _FAINT:
+            crossing = self.cause(worst)
+            decays = 2 + math.log(max(1, self.peak / (crossing.photons if crossing else 1)))
             self.ring_down = max(self.ring_down, readout.clear_time + decays / readout.kappa)
 
-        peaks: dict[tuple[int, int], float] = {}
-        for charge in ranked:
-            if (crossing := self.cause(charge)) and estimates[charge] > estimates[ranked[0]] / 3:
-                peaks.setdefault((crossing.branch, crossing.level), charge)
-        telling = [own, *list(peaks.values())[: 3 - (self.photons > _CHEAP_PHOTONS)]]
+        telling = [own, *tops[: 4 if cheap else 2]]
         if own_leakage(readout) > 5 * _NEGLIGIBLE:
             # Leakage without a resonance changes slowly, and most between the ends of the range.
-            telling += [min(ranked, key=lambda x: (estimates[x], -abs(x - ranked[0])))]
-            telling += [0.0, 0.5] * (not peaks)
+            telling += [min(estimates, key=lambda x: (estimates[x], -abs(x - worst)))]
+            telling += [0.0, 0.5] * (not tops)
         models = {charge: self._model_at(charge) for charge in telling}
         # On a resonance, a run takes some seconds at 100 photons.
         label = progress_label("offset charges", len(models) * 5 * (self.photons / 100) ** 2)
         leakages = run_tasks(self._solved, models.items(), local=True, progress=label)
         self.found |= zip(models, leakages, strict=True)
-        if max(self.found.values()) > WORTH_A_WARNING / 2 and self.photons <= _CHEAP_PHOTONS:
+        if max(self.found.values()) > WORTH_A_WARNING / 2 and cheap:
             self._climb(self.found, self.exact, MOST_RUNS)
 
-    def _chances(self, charge: float) -> dict[Crossing, float]:
+    def _estimated(self, charge: float) -> Estimate:
         branches = branches_of(circuit_of(self.readout, charge), self.photons)
-        return transitions(self.readout, branches)
+        return estimate_of(self.readout, branches)
 
     def estimate(self, charge: float) -> float:
-        return estimated_leakage(self.chances(charge))
+        return self._estimate_at(charge).leakage
 
     def cause(self, charge: float) -> Crossing | None:
         """Return the crossing that is most likely to be taken, if any is."""
-        chances = self.chances(charge)
+        chances = self._estimate_at(charge).chances
         crossing = max(chances, key=chances.__getitem__, default=None)
         return crossing if crossing and chances[crossing] > _NEGLIGIBLE else None
+
+    def _peaks(self, estimates: dict[float, float]) -> list[dict[float, float]]:
+        """Group the estimates that may be the worst by their cause, the highest group first."""
+        peaks: dict[object, dict[float, float]] = {}
+        least = max(estimates.values()) / _ESTIMATE_ERROR
+        for charge in sorted(estimates, key=estimates.__getitem__, reverse=True):
+            crossing, estimate = self.cause(charge), estimates[charge]
+            if estimate > max(least, 0 if crossing else _FAINT):
+                cause = (crossing.branch, crossing.level, crossing.quanta) if crossing else None
+                peaks.setdefault(cause, {})[charge] = estimate
+        return list(peaks.values())
 
     def _model_at(self, charge: float) -> CircuitModel:
         changes = {}
@@ -198,10 +215,10 @@ class Survey:
         self, known: dict[float, float], leakage: Callable[[float], float], most: int
     ) -> None:
         """Add values on the way to the top of the highest peak, until ``most`` are known."""
-        while len(known) < most and (
-            crossing := self.cause(top := max(known, key=known.__getitem__))
-        ):
-            step = _next_to_try(known, _width(self.readout, top, crossing) / 2)
+        while len(known) < most:
+            crossing = self.cause(top := max(known, key=known.__getitem__))
+            width = _width(self.readout, top, crossing) if crossing else _NEAR_MISS_WIDTH
+            step = _next_to_try(known, width / 2)
             if step is None:
                 return
             known[step] = leakage(step)

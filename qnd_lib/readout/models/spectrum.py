@@ -87,7 +87,7 @@ class Spectrum:
         """The share [j, n, level] of each bare transmon level."""
         return np.einsum("jnlp,jnlp->jnl", self.states, self.states)
 
-    @property
+    @functools.cached_property
     def mean_level(self) -> Floats:
         """The mean bare transmon level [j, n]."""
         return self.populations @ np.arange(len(self.states))
