@@ -200,11 +200,12 @@ def ionization(
 def leakage_map(device: Device, qubit_mhz: Any, photons: Any) -> "xr.DataArray":
     """Estimate the leakage [qubit_mhz, photons] from the spectrum alone.
 
-    Each is passed as in Landau and Zener's formula, by a Poisson law of photons around the mean
-    field, and branches that only come close add what lost photons carry over. This shows where the
-    resonances lie at the device's offset charge. It is often within a factor of three, but can be
-    far too high at a wide crossing; :func:`ionization` solves the master equation. All else stays
-    as the device has it, χ or g among it. It is NaN where no dispersive circuit has these numbers.
+    A Poisson law of photons around the mean field passes each crossing as in Landau and Zener's
+    formula, and branches that only come close add what lost photons carry over. This shows where
+    the resonances lie at the device's offset charge. It is often within a factor of three, but can
+    be far too high at a wide crossing; :func:`ionization` solves the master equation. All else
+    stays as the device has it, χ or g among it. It is NaN where no dispersive circuit has these
+    numbers.
     """
     import xarray as xr
 
