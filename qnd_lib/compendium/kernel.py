@@ -1,5 +1,6 @@
 """Executing one notebook through papermill, in a kernel of the running interpreter."""
 
+import asyncio
 import logging
 import os
 import re
@@ -15,6 +16,7 @@ import psutil
 from ipykernel.kernelspec import RESOURCES, get_kernel_dict
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine
 from papermill.iorw import load_notebook_node
@@ -172,18 +174,23 @@ class Execution:
                 )
 
     def run(self) -> None:
-        """Execute the notebook and write it to :attr:`path`, also when a cell fails."""
+        """Execute the notebook and write it to :attr:`path`, also when a cell fails.
+
+        Call it in a thread with no event loop of its own.
+        """
         try:
-            self.content = NBClientEngine.execute_notebook(
-                self.content,
-                kernel_name=KERNELSPEC["name"],
-                progress_bar=False,
-                start_timeout=300,
-                iopub_timeout=60,
-                stderr_file=self,
-                kernel_manager_class=self._kernel_manager(),
-                on_cell_start=self._on_cell,
-            )
+            # Jupyter opens an event loop in each thread, and would leave it open.
+            with asyncio.Runner(loop_factory=ensure_event_loop):
+                self.content = NBClientEngine.execute_notebook(
+                    self.content,
+                    kernel_name=KERNELSPEC["name"],
+                    progress_bar=False,
+                    start_timeout=300,
+                    iopub_timeout=60,
+                    stderr_file=self,
+                    kernel_manager_class=self._kernel_manager(),
+                    on_cell_start=self._on_cell,
+                )
         except DeadKernelError:
             raise NotebookError(
                 f"{self._place(self.cells_done)}: its kernel died, perhaps for lack of memory"

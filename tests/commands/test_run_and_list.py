@@ -150,7 +150,7 @@ def test_a_scheduler_gets_the_sweep_and_the_cache_stays_here(project):
         processes=False,
         protocol="tcp",
         host="127.0.0.1",
-        dashboard_address=None,
+        dashboard_address="127.0.0.1:0",
     ) as cluster:
         result = qnd(*FOUR_POINTS, "--output", "out", "--scheduler", cluster.scheduler_address)
     assert result.exit_code == 0, result.output

@@ -1,5 +1,9 @@
+import gc
 import json
 import shutil
+import threading
+import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import nbformat
@@ -11,8 +15,9 @@ import xarray as xr
 from qnd_lib import InputError
 from qnd_lib.compendium import Run, claims, load_data, paths, store
 from qnd_lib.compendium.catalogue import read_notebook
-from qnd_lib.compendium.kernel import Execution
+from qnd_lib.compendium.kernel import Execution, NotebookError
 from qnd_lib.compendium.refresh import ship_paper_data
+from qnd_lib.compendium.runner import execute_all
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -134,5 +139,21 @@ def test_newer_and_damaged_files_are_refused(tmp_path):
 def test_a_kernel_starts_with_the_settings_that_spare_work(project):
     path = project.notebook("probe", "import gc; print(gc.get_threshold()[0])")
     execution = Execution(read_notebook(path), {}, project.work)
-    execution.run()
+    execute_all([execution])
     assert execution.content.cells[-1].outputs[0].text == "50000\n"
+
+
+@pytest.mark.parametrize("code", ["pass", "1 / 0", "import os; os._exit(1)"])
+def test_a_run_leaves_nothing_open_however_it_ends(project, code):
+    notebook = read_notebook(project.notebook("probe", code))
+    threads = set(threading.enumerate())
+    gc.collect()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        with nullcontext() if code == "pass" else pytest.raises(NotebookError):
+            execute_all([Execution(notebook, {}, project.work)])
+        for thread in set(threading.enumerate()) - threads:
+            if not thread.daemon:
+                thread.join()
+        gc.collect()
+    assert [str(each.message) for each in caught if each.category is ResourceWarning] == []

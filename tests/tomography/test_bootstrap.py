@@ -82,7 +82,7 @@ def test_a_dask_client_gives_the_same_result(detector):
     distributed = pytest.importorskip("distributed")
     counts, options = sample_counts(detector(), 1000, 1), {"bootstrap": 120, "seed": 1}
     with distributed.Client(
-        n_workers=2, processes=False, protocol="inproc://", dashboard_address=None
+        n_workers=2, processes=False, protocol="inproc://", dashboard_address="127.0.0.1:0"
     ) as client:
         for method in ("two-step", "joint"):
             remote = reconstruct(counts, method, client=client, **options)
