@@ -1,4 +1,6 @@
+import gc
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,13 @@ import qnd_lib as qnd
 
 STATES = ["g", "e", "plus", "minus", "plus_i", "minus_i"]
 GATES = ["id", "y90", "x90"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_earlier_garbage():
+    """Most of these files make every warning an error. Let none be about another file's sockets."""
+    with warnings.catch_warnings(action="ignore"):
+        gc.collect()
 
 
 @pytest.fixture(scope="session")
