@@ -1,4 +1,4 @@
-"""Record what this version promises, in tests/released/VERSION/: its notebooks and public names.
+"""Record what this version promises, in tests/released/VERSION/: notebooks, names and JSON keys.
 
 Usage: python .ci/release.py
 
@@ -8,10 +8,12 @@ Until the version is released, running it again renews the record.
 import inspect
 import json
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import click
 import nbformat
+from click.testing import CliRunner
 
 import qnd_lib
 from qnd_lib import cli
@@ -19,7 +21,24 @@ from qnd_lib.compendium import api
 from qnd_lib.compendium.catalogue import all_notebooks
 from qnd_lib.compendium.kernel import write_notebook
 
-FOLDER = Path(__file__).resolve().parents[1] / "tests" / "released" / qnd_lib.__version__
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+FOLDER = TESTS / "released" / qnd_lib.__version__
+_SMALL = "-p model dispersive -p kappa 0.5 -p duration 8 -p delta 4"
+#: Commands whose --json is recorded. Their files are the tests' samples.
+COMMANDS = (
+    "list",
+    "list fig3",
+    "fit counts_v1.json --bootstrap 50",
+    "fit counts_v1.json --bootstrap 50 --spam fit --method joint",
+    "fit fits_v1.json --compare fits_v1.json",
+    "fit counts_v1.json --bootstrap 50 --method two-step --device device_v1_measured.toml",
+    f"simulate {_SMALL} --shots 200",
+    "simulate --device device_v1.toml",
+    "simulate --device device_v1_measured.toml",
+    f"optimize {_SMALL} --vary drive 0.1 0.2 --evaluations 1",
+    f"optimize {_SMALL} --vary drive 0.1 0.2 --evaluations 1 --goal trade-off",
+)
+_TYPES = {dict: "object", list: "list", str: "text", bool: "boolean"}
 
 
 def arguments(member):
@@ -54,6 +73,31 @@ def offered():
     return found
 
 
+def keys_of(value, path=""):
+    """Return each path with its types, as in {".std: object", ".warnings[]: text"}, but nulls."""
+    found = set() if value is None else {f"{path}: {_TYPES.get(type(value), 'number')}"}
+    if isinstance(value, dict):
+        for key, each in value.items():
+            found |= keys_of(each, f"{path}.{key}")
+    for each in value if isinstance(value, list) else ():
+        found |= keys_of(each, f"{path}[]")
+    return found
+
+
+def printed_keys(command):
+    """Return :func:`keys_of` what a command prints with --json."""
+    with chdir(TESTS / "io" / "samples"):
+        result = CliRunner().invoke(cli.main, f"{command} --json", catch_exceptions=False)
+    if result.exit_code:
+        raise RuntimeError(f"qnd {command}: {result.stderr}")
+    return sorted(keys_of(json.loads(result.stdout)))
+
+
+def write_record(path, record):
+    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in record.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 def code_only(path):
     """Return a notebook without its prose and its outputs."""
     content = nbformat.read(path, as_version=4)
@@ -67,8 +111,8 @@ def main():
     shutil.rmtree(FOLDER, ignore_errors=True)
     for notebook in all_notebooks():
         write_notebook(FOLDER / notebook.path.name, code_only(notebook.path))
-    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in offered().items())
-    (FOLDER / "public_names.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_record(FOLDER / "public_names.json", offered())
+    write_record(FOLDER / "json_keys.json", {each: printed_keys(each) for each in COMMANDS})
     print(f"recorded {FOLDER}")
 
 

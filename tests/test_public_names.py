@@ -1,4 +1,4 @@
-"""The names, arguments, flags and parameters that .ci/release.py has recorded are all kept."""
+"""The names, arguments, flags, parameters and JSON keys that .ci/release.py recorded are kept."""
 
 import json
 import runpy
@@ -9,6 +9,8 @@ import pytest
 import qnd_lib
 
 RECORDS = sorted((Path(__file__).parent / "released").glob("*/public_names.json"))
+RELEASE = runpy.run_path(str(Path(__file__).parents[1] / ".ci" / "release.py"))
+KEYS = [json.loads(record.with_name("json_keys.json").read_bytes()) for record in RECORDS]
 
 
 def broken(promised, offered):
@@ -25,8 +27,13 @@ def broken(promised, offered):
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.parent.name)
 def test_what_a_release_offered_is_still_offered(record):
-    offered = runpy.run_path(str(Path(__file__).parents[1] / ".ci" / "release.py"))["offered"]()
-    assert broken(json.loads(record.read_bytes()), offered) == []
+    assert broken(json.loads(record.read_bytes()), RELEASE["offered"]()) == []
+
+
+@pytest.mark.parametrize("command", sorted(set().union(*KEYS)))
+def test_the_json_of_a_release_keeps_its_keys_and_their_types(command):
+    promised = {key for record in KEYS for key in record.get(command, ())}
+    assert promised - set(RELEASE["printed_keys"](command)) == set()
 
 
 def test_this_version_has_its_record():
