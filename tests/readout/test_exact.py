@@ -10,6 +10,7 @@ import qnd_lib as qnd
 from qnd_lib.readout.analytic import DispersiveCavity
 from qnd_lib.readout.detectors import model_of
 from qnd_lib.readout.exact.instrument import _povm_on_all_levels
+from qnd_lib.readout.models.staircase import Staircase
 
 # From an independent calculation with sparse matrices.
 REFERENCE = json.loads(Path(__file__).with_name("reference_instruments.json").read_text())
@@ -181,3 +182,19 @@ def test_the_heisenberg_picture_gives_the_same_povm(short, changes):
     readout = short.replace(kick=2, kick_time=3, threshold=0.7, reset_time=1, **changes)
     povm = qnd.exact_instrument(readout).povm
     np.testing.assert_allclose(_povm_on_all_levels(model_of(readout)), povm, atol=2e-6)
+
+
+@pytest.mark.parametrize("delta", [3, 4.5, 6])
+def test_rounding_does_not_name_dressed_states_that_are_tied(delta):
+    """Where Δ is a multiple of α, several namings resemble the bare states equally well."""
+
+    def weights(fock):
+        basis = Staircase((fock,) * 12)
+        ladder = delta * basis.level - 0.75 * basis.level * (basis.level - 1)
+        exchange = basis.a.T @ basis.b
+        states = basis.dressed_states(np.diag(ladder) + exchange + exchange.T, 0)
+        low = basis.level + basis.photons < 11
+        return states[np.ix_(low, low)] ** 2
+
+    for fock in range(13, 18):
+        np.testing.assert_allclose(weights(fock), weights(12), atol=1e-8)

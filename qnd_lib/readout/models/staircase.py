@@ -40,7 +40,9 @@ class Staircase:
             pair = self.lowering(1, 1)
             laboratory = laboratory + pair + pair.T
         vectors = np.linalg.eigh(laboratory)[1]
-        vectors = vectors[:, linear_sum_assignment(vectors**2, maximize=True)[1]]
+        # Namings tie where Δ is a multiple of α. The higher energy then goes to the higher level.
+        likeness = vectors**2 + 1e-7 * np.outer(self.level, np.arange(len(vectors)))
+        vectors = vectors[:, linear_sum_assignment(likeness, maximize=True)[1]]
         return vectors * np.where(np.diag(vectors) < 0, -1, 1)
 
 
