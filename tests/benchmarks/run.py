@@ -14,6 +14,7 @@ import bias
 import chip
 import circuits
 import fits
+import laboratory
 import numpy as np
 import own_operators
 import peers
@@ -161,6 +162,12 @@ def offset_charges():
         row(*cells)
 
 
+def laboratory_frame():
+    heading("Leakage of e on a resonance", "chip", "ours", "laboratory frame")
+    for name, ours, theirs in laboratory.rows():
+        row(name, f"{ours:.4f}", f"{theirs:.4f}")
+
+
 def against_release():
     heading(f"Against {release.COMMIT}", "readout", "engine", "ratio of times", "difference")
     for cells in release.rows():
@@ -253,6 +260,7 @@ PARTS = {
     "circuit": circuit,
     "circuit-growth": circuit_growth,
     "offset-charges": offset_charges,
+    "laboratory-frame": laboratory_frame,
     "release": against_release,
     "fits": fitting,
     "chip": whole_chip,
