@@ -3,11 +3,15 @@
 The files that meet today's engines in none of these tests do so in their chapter's last cell.
 """
 
+import runpy
+
+import nbformat
 import numpy as np
 import pytest
 
 import qnd_lib as qnd
 from qnd_lib import paper
+from qnd_lib.compendium.catalogue import find_notebook
 from qnd_lib.paper.studies.transmon import SCORES, at_detuning
 
 TRANSMON = qnd.Readout(
@@ -91,6 +95,24 @@ def test_a_result_is_not_given_for_a_readout_that_was_edited(name, readout):
     assert results.get(name, [readout, readout.replace(ramp=1)]) is None
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "given"),
+    [
+        ("(10, 40)", "(10,\n40)  # as before\n", True),
+        ("(10, 40)", "(10, 30)", False),
+        ("photons.max()", "photons.max() * 2", False),
+    ],
+)
+def test_a_search_is_not_given_once_a_step_was_edited(tmp_path, old, new, given):
+    cells = nbformat.read(find_notebook("design").path, 4).cells
+    code = next(cell.source for cell in cells if "def improve" in cell.source)
+    code = code[code.index("def improve") : code.index("stages =")]
+    assert old in code
+    (tmp_path / "edited.py").write_text(code.replace(old, new), encoding="utf-8")
+    improve = runpy.run_path(str(tmp_path / "edited.py"))["improve"]
+    assert bool(paper.StoredResults("design", {}).get("improvement", steps=improve)) == given
+
+
 def test_the_quick_profile_thins_only_the_default_lists():
     def levels(**changed):
         return paper.StoredResults("sm6b", changed).thinned("level_counts")
@@ -115,7 +137,7 @@ def test_fresh_searches_are_saved_as_the_stored_ones_are():
     readout = qnd.Readout(model="dispersive", delta=4, kappa=0.5, duration=8)
     best = qnd.optimize(readout, {"drive": (0.1, 0.2)}, evaluations=1)
     results = paper.StoredResults("design", RELEASED_DEVICE)
-    stages = paper.design.stage_results(readout, {"driven harder": best})
+    stages = paper.design.stage_results(readout, lambda: {"driven harder": best})
     assert set(stages) == set(results.get("improvement"))
     assert paper.design.readouts_of(stages) == [readout, best.readout]
     assert stages["qndness"][1] == best.instrument.qndness > stages["qndness"][0]

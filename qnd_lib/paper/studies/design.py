@@ -1,7 +1,7 @@
 """From a device to its working point, and how far the paper's own point can be improved."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...compendium.claims import markdown_table
 from ...compendium.run import Run
 from ...readout.design.search import Optimum
 from . import sweeps
+from .stored import code_of
 from .sweeps import fitted
 from .transmon import SCORES
 
@@ -54,10 +55,11 @@ def search_results(best: Optimum, front: Sequence[Optimum]) -> xr.Dataset:
     return found.assign(columns).assign_attrs(varied=",".join(best.values))
 
 
-def stage_results(start: qnd.Readout, optima: Mapping[str, Optimum]) -> xr.Dataset:
-    """Return the scores and the readout of the paper's point and of each ``stage`` after it."""
-    rows = {stage: _row(optimum.readout, optimum) for stage, optimum in optima.items()}
-    return _along("stage", {"the paper's point": _row(start)} | rows)
+def stage_results(start: qnd.Readout, steps: Callable[[], Mapping[str, Optimum]]) -> xr.Dataset:
+    """Run ``steps``; return the scores and readouts of ``start`` and of each ``stage`` after it."""
+    rows = {stage: _row(optimum.readout, optimum) for stage, optimum in steps().items()}
+    stages = _along("stage", {"the paper's point": _row(start)} | rows)
+    return stages.assign_attrs(steps=code_of(steps))
 
 
 def readouts_of(found: xr.Dataset) -> list[qnd.Readout]:
@@ -181,7 +183,7 @@ def improvement() -> xr.Dataset:
     second = qnd.optimize(first.readout.replace(kick=1.5, kick_time=4), kicked, most_photons=limit)
     optima = first, second, qnd.optimize(second.readout, free, most_photons=limit)
     names = "calibrated discriminator, best Δ and Ω", "and a kick at the start", "and the best κ"
-    return stage_results(start, dict(zip(names, optima, strict=True)))
+    return stage_results(start, lambda: dict(zip(names, optima, strict=True)))
 
 
 def confirmation(readout: qnd.Readout, shots: int, seed: int) -> xr.Dataset:

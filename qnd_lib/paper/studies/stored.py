@@ -1,7 +1,10 @@
 """Results of the paper profile that take minutes, and that a chapter reads rather than repeats."""
 
+import ast
+import inspect
 import json
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,14 @@ _ALSO = {
 _OF_THE_PAPERS_READOUT = ("improvement", "confirmation")
 
 
+def code_of(steps: Callable[[], object]) -> str:
+    """Return a function's code without its comments and layout, or "" if it cannot be read."""
+    try:
+        return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(steps))))
+    except (OSError, TypeError, SyntaxError):
+        return ""
+
+
 class StoredResults:
     """What the paper profile stored for a chapter: ``StoredResults("sm6b", globals())``.
 
@@ -31,16 +42,21 @@ class StoredResults:
     def __init__(self, notebook: str, parameters: Mapping[str, Any]) -> None:
         self._run = Run(notebook, parameters)
 
-    def get(self, name: str, readouts: Iterable[qnd.Readout] = ()) -> xr.Dataset | None:
+    def get(
+        self,
+        name: str,
+        readouts: Iterable[qnd.Readout] = (),
+        steps: Callable[[], object] | None = None,
+    ) -> xr.Dataset | None:
         """Return the stored result, or None if it is to be computed.
 
-        It must have been made with each of the ``readouts``, so that a step which a reader has
-        edited takes effect.
+        It must have been made with each of the ``readouts``, and by a function with the code of
+        ``steps``, so that whatever a reader has edited takes effect.
         """
         others = {"profile"}.union(*_ALSO.values())
         own = set() if name in _OF_THE_PAPERS_READOUT else self._run.parameters.keys() - others
         data = self._run.stored(name, [*own, *_ALSO.get(name, ())])
-        if data is None:
+        if data is None or (steps and code_of(steps) != (data.attrs.get("steps") or None)):
             return None
         texts = [*np.ravel(data.get("readout", ())), *np.ravel(data.attrs.get("readout", ()))]
         made_with = [qnd.Readout(**json.loads(text)) for text in texts]
