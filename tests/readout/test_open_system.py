@@ -1,5 +1,6 @@
 """A user's own operators, against QuTiP's solvers, closed forms and the built-in models."""
 
+import math
 import warnings
 
 import numpy as np
@@ -141,9 +142,8 @@ def test_the_law_of_j_is_that_of_smesolve(detection):
         h, qutip.basis(2).proj(), times, [], [light], both, ntraj=300, seeds=4, options=options
     )
     # QuTiP scales a heterodyne current to the whole mean, where we keep the variance of its noise.
-    signals = (
-        np.reshape(runs.measurement, (300, -1, 40))[:, 0].sum(axis=1) * 0.05 / (1 + both) ** 0.5
-    )
+    currents = np.real(runs.measurement).reshape(300, -1, 40)[:, 0]
+    signals = currents.sum(axis=1) * 0.05 / (1 + both) ** 0.5
     assert kstest(signals, lambda x: np.interp(x, law.signal, law.cumulative[0])).pvalue > 1e-3
     assert kstest(signals, lambda x: np.interp(x, law.signal, law.cumulative[1])).pvalue < 1e-6
 
@@ -175,6 +175,14 @@ def test_each_form_of_time_dependence_gives_mesolves_state(coefficient, extra):
     )
     same = qnd.exact_instrument(detector.replace(H=evolving)).upsilon
     np.testing.assert_allclose(same, qnd.exact_instrument(detector).upsilon, atol=1e-9)
+
+
+@pytest.mark.parametrize("compiled", [np.sin, math.hypot])
+def test_a_compiled_function_is_a_coefficient(compiled):
+    given, wrapped = (
+        qnd.OpenSystem(**CAVITY | {"H": [Z, each]}) for each in (compiled, lambda t: compiled(t))
+    )
+    assert given == wrapped
 
 
 def test_inputs_come_first_and_other_levels_are_leakage():

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
+from types import BuiltinFunctionType
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,8 @@ class Reader:
             return qutip.coefficient(given, tlist=times)
         if isinstance(given, int | float | complex):
             return lambda _: given
+        if isinstance(given, np.ufunc | BuiltinFunctionType):
+            return given  # QuTiP would ask for its signature, which compiled code may lack.
         return qutip.coefficient(given, args=self.args)
 
     def _term(self, name: str, operator: Any, given: Any, *, loss: bool) -> Term:
