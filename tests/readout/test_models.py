@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip
+from scipy.sparse import csr_matrix
 
 import qnd_lib as qnd
 from qnd_lib.readout.detectors import model_of
@@ -82,7 +83,7 @@ def test_the_outcomes_add_up_to_the_master_equation_on_a_larger_basis(detector):
     state = np.outer(ket, ket.conj())
 
     def sparse(operator):
-        return qutip.Qobj(operator).to("csr")  # A dense one would make the Liouvillian dense.
+        return qutip.Qobj(csr_matrix(operator))  # A dense one would make the Liouvillian dense.
 
     def term(operator, index, power=1.0):
         return [sparse(operator), lambda t: pulse.values(np.array([t]))[0, index] ** power]
