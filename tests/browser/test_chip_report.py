@@ -31,8 +31,8 @@ def page(browser, report):
     context = browser.new_context(offline=True, viewport={"width": 1100, "height": 800})
     page, faults = context.new_page(), []
     page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("requestfailed", faults.append)
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("requestfailed", lambda request: faults.append(request.url))
     page.goto(report[0].as_uri())
     yield page
     context.close()

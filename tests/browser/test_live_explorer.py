@@ -40,7 +40,7 @@ class Controls:
         self.box(name).press("Enter")
 
     def choose(self, name, label):
-        self.page.locator(f".qx-{name} select").select_option(label=label)
+        self.page.locator(f".qx-{name} select").select_option(label)
 
     def wait_for(self, **parameters):
         return self.view.wait_for(**PULSE | parameters)
