@@ -68,8 +68,9 @@ paper: $(FOR_BOOK)
 	$(BIN)/python -m qnd_lib.compendium store _build/paper
 	$(BIN)/python -m qnd_lib.compendium refresh
 
+# One NumPy for every Python: its versions can draw different counts from one seed.
 lock:
-	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate pyproject.toml -o requirements.lock
+	uv pip compile --quiet --universal --fork-strategy fewest --python-version 3.11 --extra dev --no-header --no-annotate pyproject.toml -o requirements.lock
 
 clean:
 	rm -rf _build
