@@ -5,10 +5,10 @@ Only the circuit's bare energies come from the library. Nothing is grouped, and 
 
 import numpy as np
 from circuits import CASES, CHIP
+from coupled_circuit import diagonalized
 from scipy.sparse import csr_array
 
 import qnd_lib as qnd
-from qnd_lib.readout.detectors import model_of
 
 #: Slices of a drive period in the propagator, and periods between two rounds of jumps.
 SLICES, PERIODS = 64, 4
@@ -21,16 +21,7 @@ def single(matrix, least=1e-10):
 
 def eigenbasis(r, levels, fock):
     """Return the energies, X⁺, N⁺, each state's weight above e, and the index of e."""
-    circuit, charge = model_of(r).circuit, np.arange(-20, 21) - r.offset_charge
-    hop = np.eye(41, k=1) + np.eye(41, k=-1)
-    bare, kets = np.linalg.eigh(
-        4 * circuit.charging * np.diag(charge**2) - circuit.josephson / 2 * hop
-    )
-    n = (kets.T * charge @ kets)[:levels, :levels]
-    a = np.diag(np.sqrt(np.arange(1, fock)), 1)
-    n, x = np.kron(n / abs(n[0, 1]), np.eye(fock)), np.kron(np.eye(levels), a + a.T)
-    diagonal = np.add.outer(bare[:levels], r.cavity_frequency * np.arange(fock)).ravel()
-    energies, states = np.linalg.eigh(np.diag(diagonal) + n @ x)
+    energies, states, x, n = diagonalized(r, levels, fock)
     x, n = (np.triu(states.T @ each @ states, 1) for each in (x, n))
     return energies, x, n, (states[2 * fock :] ** 2).sum(axis=0), np.abs(states[fock]).argmax()
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from qnd_lib.readout.exact.trial import converge
 from qnd_lib.readout.models.spectrum import dressed_spectrum
 from qnd_lib.readout.seam import CutoffWarning, Filter
 
+BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+diagonalized = runpy.run_path(str(BENCHMARKS / "coupled_circuit.py"))["diagonalized"]
 FILE = Path(__file__).with_name("reference_circuits.json")
 CASES = {case["name"]: case for case in json.loads(FILE.read_text())}
 SMALL = qnd.Readout(
@@ -55,16 +58,7 @@ def laboratory_frame(r, inputs, ks, pieces, levels=5, fock=8):
 
     Each of the ``pieces`` of the pulse has its end, its Ω, and whether it is recorded.
     """
-    circuit, charge = model_of(r).circuit, np.arange(-15, 16) - r.offset_charge
-    hop = np.eye(31, k=1) + np.eye(31, k=-1)
-    bare, kets = np.linalg.eigh(
-        4 * circuit.charging * np.diag(charge**2) - circuit.josephson / 2 * hop
-    )
-    n = (kets.T * charge @ kets)[:levels, :levels]
-    a = np.diag(np.sqrt(np.arange(1, fock)), 1)
-    n, x = np.kron(n / abs(n[0, 1]), np.eye(fock)), np.kron(np.eye(levels), a + a.T)
-    diagonal = np.add.outer(bare[:levels], r.cavity_frequency * np.arange(fock)).ravel()
-    energies, states = np.linalg.eigh(np.diag(diagonal) + n @ x)
+    energies, states, x, n = diagonalized(r, levels, fock)
     order = np.abs(states).argmax(axis=1)
     energies, states = energies[order], states[:, order] * np.sign(states[:, order].diagonal())
 
